@@ -1,0 +1,63 @@
+"""Citygate's messages and topic names. A feed or a billing system needs nothing else."""
+
+from citygate_contracts.inputs import (
+    BalancingCosts,
+    CapacityCustomer,
+    ClockTick,
+    Enrollment,
+    Fact,
+    IndexPrice,
+    IntervalRead,
+    Message,
+    MeterRead,
+    Nomination,
+    OfoNotice,
+    PipelinePenalty,
+    RegisterRead,
+    Trade,
+    TransitionCosts,
+    Waiver,
+)
+from citygate_contracts.outputs import (
+    Alert,
+    Balance,
+    Cashout,
+    DeadLetter,
+    Heartbeat,
+    LedgerEntry,
+    TradeDecision,
+)
+from citygate_contracts.parsing import InvalidMessageError, decode, parse_fact
+from citygate_contracts.topics import INPUTS, OUTPUTS, Input
+
+__all__ = [
+    "INPUTS",
+    "OUTPUTS",
+    "Alert",
+    "Balance",
+    "BalancingCosts",
+    "CapacityCustomer",
+    "Cashout",
+    "ClockTick",
+    "DeadLetter",
+    "Enrollment",
+    "Fact",
+    "Heartbeat",
+    "IndexPrice",
+    "Input",
+    "IntervalRead",
+    "InvalidMessageError",
+    "LedgerEntry",
+    "Message",
+    "MeterRead",
+    "Nomination",
+    "OfoNotice",
+    "PipelinePenalty",
+    "RegisterRead",
+    "Trade",
+    "TradeDecision",
+    "TransitionCosts",
+    "Waiver",
+    "decode",
+    "parse_fact",
+]

@@ -1,0 +1,1 @@
+"""Gas balancing settlement in real time."""

@@ -1,0 +1,3 @@
+from citygate.cli.main import main
+
+main()

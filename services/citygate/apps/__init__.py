@@ -1,0 +1,1 @@
+"""The services, one module or package each."""

@@ -1,0 +1,1 @@
+"""The `citygate` command. Modules here import their work lazily, to keep `--help` quick."""

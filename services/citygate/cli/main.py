@@ -1,0 +1,25 @@
+"""The entry point: every command, and how failures are shown."""
+
+import sys
+
+import typer
+
+from citygate.errors import CitygateError
+
+app = typer.Typer(
+    help="Gas balancing settlement in real time. New here? Try `citygate demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    try:
+        app(prog_name="citygate")
+    except CitygateError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        print(f"{error.filename or 'citygate'}: {error.strerror or error}.", file=sys.stderr)
+        sys.exit(1)

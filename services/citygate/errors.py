@@ -1,0 +1,21 @@
+"""Failures that a person can act on. The command line prints them without a traceback."""
+
+
+class CitygateError(Exception):
+    """Its text names the cause and, where there is one, the remedy."""
+
+    exit_code = 1
+
+
+class BadInputError(CitygateError):
+    """A file, flag or setting is wrong. Nothing was written or published."""
+
+    exit_code = 2
+
+
+class UnreachableError(CitygateError):
+    """Kafka or Redis does not answer. Services wait and try again."""
+
+
+class RefusedError(CitygateError):
+    """Going on could bill wrongly, or a server refused the login. Services stop."""

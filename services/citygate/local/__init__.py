@@ -1,0 +1,1 @@
+"""Local servers, and the demo that runs on them."""

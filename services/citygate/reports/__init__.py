@@ -1,0 +1,1 @@
+"""Views of the books for people: explanations, statements and comparisons."""

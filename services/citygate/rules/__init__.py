@@ -1,0 +1,1 @@
+"""The tariff's arithmetic: no I/O, no clock, no async."""

@@ -1,0 +1,1 @@
+"""Tariffs as YAML: the shipped ones, and how a file is read."""
