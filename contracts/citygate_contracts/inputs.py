@@ -82,12 +82,6 @@ class Fact(Message):
     def key(self) -> tuple[Any, ...]:
         return tuple(getattr(self, name) for name in self.KEY)
 
-    def says_the_same_as(self, other: "Fact") -> bool:
-        """Copies of one revision conflict if they differ in more than `received_at`."""
-        if self.void or other.void:
-            return self.void == other.void
-        return vars(self) | {"received_at": None} == vars(other) | {"received_at": None}
-
     def to_bytes(self) -> bytes:
         return self.model_dump_json(exclude_none=True).encode()
 
@@ -257,12 +251,6 @@ class IndexPrice(IndexPriceKey):
     @property
     def last_flow_day(self) -> date:
         return self.flow_end or self.flow_start
-
-    def says_the_same_as(self, other: Fact) -> bool:
-        if not isinstance(other, IndexPrice):
-            return False
-        quotes = [(p.void, p.last_flow_day, p.midpoint, p.low, p.high) for p in (self, other)]
-        return quotes[0] == quotes[1]
 
 
 class OfoNoticeKey(Fact):
@@ -440,7 +428,9 @@ class CapacityCustomerKey(Fact):
 class CapacityCustomer(CapacityCustomerKey):
     """A customer served by an ESCO, whose capacity may count in Leaf 141's `tcap`."""
 
-    model_config = _example(month="2022-12", customer_id="C1", service_class=5, design_day_dth="900")
+    model_config = _example(
+        month="2022-12", customer_id="C1", service_class=5, design_day_dth="900"
+    )
     service_class: Annotated[Literal[3, 5, 7], Whole]
     design_day_dth: Total = Field(description="Dth.")
     converted_from: Annotated[int, Field(ge=1, le=99), Whole] | None = Field(
@@ -451,7 +441,9 @@ class CapacityCustomer(CapacityCustomerKey):
 
     @model_validator(mode="after")
     def _new_load_is_part(self) -> Self:
-        _require(self.new_load_dth <= self.design_day_dth, "new_load_dth", "is above design_day_dth")
+        _require(
+            self.new_load_dth <= self.design_day_dth, "new_load_dth", "is above design_day_dth"
+        )
         return self
 
 

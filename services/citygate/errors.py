@@ -19,3 +19,11 @@ class UnreachableError(CitygateError):
 
 class RefusedError(CitygateError):
     """Going on could bill wrongly, or a server refused the login. Services stop."""
+
+
+class ArchivedError(CitygateError):
+    """The reads that an answer needs are out of Redis."""
+
+    def __init__(self, month: str) -> None:
+        super().__init__(f"The reads of {month} are archived; run `citygate restore {month}`.")
+        self.month = month

@@ -1,0 +1,131 @@
+"""Register reads: usage is the difference between two cumulative readings."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from datetime import date
+from fractions import Fraction
+from typing import Literal
+
+from msgspec import Struct
+
+from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain, steps
+from citygate.rules.calendar import DAY, days_from
+from citygate.rules.reads import BACKWARDS, REGISTERS, SPREAD, Read, derived_quantity
+from citygate.rules.tariff import Tariff
+from citygate.rules.versions import NEVER, Stamp, Version, instant_at, microseconds, version_of
+from citygate_contracts.inputs import RegisterRead, RegisterReadKey
+
+SLOTS = (REGISTERS, SPREAD, BACKWARDS)
+MAX_GAP_DAYS = 66
+"""Two monthly rounds. Readings further apart say nothing of the days between them."""
+_MAX_GAP = MAX_GAP_DAYS * 86_400_000_000
+CONTEXT_READINGS = 3
+"""How many readings either side of a changed one the affected days rest on."""
+
+
+class Dials(Struct, array_like=True, frozen=True, gc=False):
+    shown: str
+    digits: int
+    multiplier: str
+    unit: str
+    heat_factor: str
+
+
+Reading = Version[Dials]
+"""Its slot is `read_at`, in microseconds since 1970."""
+
+
+def reading_of(fact: RegisterReadKey, stamp: Stamp) -> Reading:
+    dials = None
+    if isinstance(fact, RegisterRead):
+        heat = plain(fact.heat_factor) if fact.heat_factor and fact.unit in VOLUME_UNITS else ""
+        dials = Dials(plain(fact.reading), fact.dials or 0, plain(fact.multiplier), fact.unit, heat)
+    return version_of(fact, dials, stamp, microseconds(fact.read_at))
+
+
+class Register:
+    """One point's readings, in order of time."""
+
+    def __init__(self, readings: Iterable[Reading], tariff: Tariff) -> None:
+        self._tariff = tariff
+        self._all = {reading.slot: reading for reading in readings if reading.value}
+        live = sorted((at, r.value) for at, r in self._all.items() if r.value and not r.void)
+        self.times = [at for at, _ in live]
+        self._dials = [dials for _, dials in live]
+
+    def days_around(self, changed: Iterable[int]) -> set[date]:
+        """The days whose usage may rest on a reading at one of these times."""
+        days: set[date] = set()
+        for at in changed:
+            earlier = self.times[: bisect_left(self.times, at)][-1:]
+            # The second one after it too: whether that rolled over is judged by the step before.
+            later = self.times[bisect_right(self.times, at) :][:2]
+            near = [each for each in (*earlier, at, *later) if abs(each - at) <= 2 * _MAX_GAP]
+            first, last = instant_at(near[0] - 1), instant_at(near[-1])
+            days.update(days_from(self._tariff.gas_day_at(first), self._tariff.gas_day_at(last)))
+        return days
+
+    def _advance(self, end: int) -> Fraction | None:
+        """The plain difference from the reading before, if both can be of one meter."""
+        old, new = self._dials[end - 1], self._dials[end]
+        resized = old.digits and new.digits and old.digits != new.digits
+        if resized or (old.multiplier, old.unit) != (new.multiplier, new.unit):
+            return None
+        return Fraction(new.shown) - Fraction(old.shown)
+
+    def _rolled_over(self, end: int, turn: Fraction, capacity: int) -> bool:
+        """A rollover continues the meter's pace. A changed meter would be a leap."""
+        if turn * 100 <= capacity:
+            return True
+        known = end > 1 and self._duration(end - 1) <= _MAX_GAP
+        if not known or (before := self._advance(end - 1) or 0) <= 0:
+            return turn * 10 <= capacity
+        usual = before * Fraction(self._duration(end), self._duration(end - 1))
+        return turn * 2 < capacity and turn <= 5 * usual
+
+    def _duration(self, end: int) -> int:
+        return self.times[end] - self.times[end - 1]
+
+    def _therms(self, end: int) -> Fraction | Literal["backwards", "unknown"]:
+        dials, advance = self._dials[end], self._advance(end)
+        if self._duration(end) > _MAX_GAP:
+            return "unknown"
+        if advance is not None and advance < 0 and dials.digits:
+            capacity = 10**dials.digits
+            if self._rolled_over(end, advance + capacity, capacity):
+                advance += capacity
+        if advance is None or advance < 0:
+            return "backwards"
+        return exact_therms(advance * Fraction(dials.multiplier), dials.unit, dials.heat_factor)
+
+    def _share(self, end: int, therms: Fraction, until: int) -> Fraction:
+        # Cumulative rounding makes the days' shares add up to the whole.
+        if until >= self.times[end]:
+            return therms
+        elapsed = Fraction(max(until - self.times[end - 1], 0), self._duration(end))
+        return min(Fraction(steps(therms, elapsed, places=3), 1000), therms)
+
+    def daily_reads(self, day: date) -> Sequence[Read]:
+        start, stop = (microseconds(self._tariff.starts_at(each)) for each in (day, day + DAY))
+        first, last = bisect_right(self.times, start), bisect_left(self.times, stop)
+        ends = range(max(first, 1), min(last + 1, len(self.times)))
+        usage = [self._therms(end) for end in ends]
+        bounds = [self._all.get(start), self._all.get(stop)]
+        received = bounds[1].received if bounds[0] and bounds[1] else NEVER
+        # The device reported in time, so no fee is due even if its figure cannot be used.
+        reported: list[Read] = []
+        if received != NEVER:
+            reported.append(Version(None, 0, 0, 0, received, REGISTERS, void=True))
+        if "backwards" in usage:
+            return [*reported, Version(None, 0, 0, 0, NEVER, BACKWARDS)]
+        if first == 0 or last == len(self.times) or "unknown" in usage:
+            return reported
+        shares = (
+            self._share(end, therms, stop) - self._share(end, therms, start)
+            for end, therms in zip(ends, usage, strict=True)
+            if isinstance(therms, Fraction)
+        )
+        quantity = derived_quantity(sum(shares, Fraction()))
+        if (self.times[first - 1], self.times[last]) == (start, stop):
+            return [Version(quantity, 0, 0, 0, received, REGISTERS)]
+        return [*reported, Version(quantity, 0, 0, 0, NEVER, SPREAD)]

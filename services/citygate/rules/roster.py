@@ -1,0 +1,76 @@
+"""Which account each service point is in, day by day."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from datetime import date
+from functools import cached_property
+
+from msgspec import Struct
+
+from citygate.rules.amounts import plain
+from citygate.rules.versions import Cell, Stamp, Version, version_of
+from citygate_contracts.inputs import Enrollment, EnrollmentKey
+
+
+class Membership(Struct, array_like=True, omit_defaults=True, frozen=True, gc=False):
+    account_id: str
+    service_class: int = 3
+    transition_surcharge: bool = False
+    end: int = 0
+    """The ordinal of the last day; zero if there is none."""
+    default_daily_therms: str = ""
+
+
+Enrollments = Cell[Membership]
+"""A point's enrollments. A slot is the ordinal of `start`."""
+
+
+def enrollment_of(fact: EnrollmentKey, stamp: Stamp) -> Version[Membership]:
+    membership = None
+    if isinstance(fact, Enrollment):
+        default = fact.default_daily_therms
+        membership = Membership(
+            fact.account_id,
+            fact.service_class,
+            fact.transition_surcharge,
+            fact.end.toordinal() if fact.end else 0,
+            "" if default is None else plain(default),
+        )
+    return version_of(fact, membership, stamp, fact.start.toordinal())
+
+
+def membership_on(enrollments: Enrollments, ordinal: int) -> Membership | None:
+    """The row with the latest start on or before the day, unless that row has ended."""
+    for row in reversed(enrollments):
+        if row.slot <= ordinal and not row.void and (membership := row.value):
+            return None if 0 < membership.end < ordinal else membership
+    return None
+
+
+def accounts_named(enrollments: Enrollments) -> list[str]:
+    return [row.value.account_id for row in enrollments if row.value and not row.void]
+
+
+class Roster:
+    def __init__(self, points: Mapping[str, Enrollments]) -> None:
+        self.points = points
+        self._latest: tuple[int, dict[str, Membership]] = (-1, {})
+
+    @cached_property
+    def _changes(self) -> list[int]:
+        rows = [row for rows in self.points.values() for row in rows]
+        ends = {row.value.end + 1 for row in rows if row.value}
+        return sorted({row.slot for row in rows} | ends)
+
+    def on(self, day: date) -> Mapping[str, Membership]:
+        ordinal = day.toordinal()
+        # Most days have the same members as the day before.
+        period = bisect_right(self._changes, ordinal)
+        if self._latest[0] != period:
+            members = {
+                point: membership
+                for point, rows in self.points.items()
+                if (membership := membership_on(rows, ordinal))
+            }
+            self._latest = period, members
+        return self._latest[1]

@@ -1,0 +1,101 @@
+"""Subtotals of a gas day's usage. They add and subtract, so a change costs only its own points."""
+
+from collections.abc import Collection, Iterable
+from operator import add, sub
+from typing import Self
+
+from msgspec import Struct
+
+# The columns of an account's row. Gas is in millitherms; the rest count points.
+(
+    POINTS,
+    USAGE,
+    SURCHARGED,
+    ESTIMATED,
+    LATE,
+    NO_HISTORY,
+    OUTAGE,
+    OUTAGE_SOON,
+    PART_DAYS,
+    INTRADAY,
+    RAN_BACKWARDS,
+) = range(11)
+COLUMNS = 11
+
+# The columns of the pool's row. The last three compare a day with the like day before it.
+UNENROLLED, REPORTED, PAIRS, PAIRED_USAGE, PAIRED_EARLIER_USAGE = range(5)
+
+EXAMPLES = 5
+
+
+class Tally(Struct, array_like=True):
+    """Stored as is: add fields and columns only at the end."""
+
+    accounts: dict[str, list[int]] = {}
+    pool: dict[int, int] = {}
+    to_scale: dict[str, list[int]] = {}
+    """Weighted usage and surcharged usage of silent points, by `like day/divisor/account`."""
+    examples: dict[str, dict[str, str]] = {}
+    """A few points, each with a note, by `what is wrong/account`."""
+
+    def row(self, account_id: str) -> list[int]:
+        return self.accounts.get(account_id) or self.accounts.setdefault(account_id, [0] * COLUMNS)
+
+    def note(self, what: str, account_id: str, point: str, note: str = "") -> None:
+        points = self.examples.setdefault(f"{what}/{account_id}", {})
+        if len(points) < EXAMPLES:
+            points[point] = note
+        elif point < (last := max(points)):
+            del points[last]
+            points[point] = note
+
+    def noted(self, what: str, account_id: str | None = None) -> list[str]:
+        groups = [
+            points
+            for key, points in self.examples.items()
+            if key == f"{what}/{account_id}" or (account_id is None and key.startswith(f"{what}/"))
+        ]
+        notes = sorted(pair for points in groups for pair in points.items())
+        return [f"{point} ({note})" if note else point for point, note in notes]
+
+    def total(self, column: int) -> int:
+        return sum(row[column] for row in self.accounts.values())
+
+    def _move(self, other: "Tally", sign: int) -> None:
+        for mine, theirs in ((self.accounts, other.accounts), (self.to_scale, other.to_scale)):
+            for key, row in theirs.items():
+                moved = list(map(add if sign > 0 else sub, mine.pop(key, [0] * len(row)), row))
+                if any(moved):
+                    mine[key] = moved
+        for column, count in other.pool.items():
+            if moved_count := self.pool.pop(column, 0) + sign * count:
+                self.pool[column] = moved_count
+
+    def replace(self, points: Collection[str], before: "Tally", after: "Tally") -> None:
+        """Take out what these points counted for, and put in what they count for now."""
+        self._move(before, -1)
+        self._move(after, 1)
+        for key, noted in list(self.examples.items()):
+            if not noted.keys().isdisjoint(points):
+                self.examples[key] = {p: note for p, note in noted.items() if p not in points}
+                if not self.examples[key]:
+                    del self.examples[key]
+        for key, noted in after.examples.items():
+            for point, note in noted.items():
+                what, account_id = key.split("/", 1)
+                self.note(what, account_id, point, note)
+
+    @classmethod
+    def sum(cls, tallies: Iterable["Tally"]) -> Self:
+        total = cls()
+        rows: dict[str, list[list[int]]] = {}
+        for tally in tallies:
+            for account_id, row in tally.accounts.items():
+                rows.setdefault(account_id, []).append(row)
+            total._move(Tally(pool=tally.pool, to_scale=tally.to_scale), 1)
+            for key, noted in tally.examples.items():
+                total.examples.setdefault(key, {}).update(noted)
+        total.accounts = {
+            key: list(map(sum, zip(*each, strict=True))) for key, each in rows.items()
+        }
+        return total
