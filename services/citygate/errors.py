@@ -27,3 +27,7 @@ class ArchivedError(CitygateError):
     def __init__(self, month: str) -> None:
         super().__init__(f"The reads of {month} are archived; run `citygate restore {month}`.")
         self.month = month
+
+
+class StoreChangedError(UnreachableError):
+    """Redis restarted, or lost or replaced its data. Services check it again before going on."""

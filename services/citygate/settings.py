@@ -26,7 +26,7 @@ class Settings(BaseSettings):
     partitions: int = Field(4, ge=1, le=1024)
     replicas: int | None = Field(None, ge=1)
     worker_id: str = Field("", pattern=r"^[A-Za-z0-9._-]{0,100}$")
-    session_timeout_ms: int = Field(10_000, ge=1000)
+    session_timeout_ms: int = Field(6000, ge=1000)
 
     redis: SecretStr = SecretStr("")
     redis_password: SecretStr = SecretStr("")
@@ -42,7 +42,8 @@ class Settings(BaseSettings):
     http_host: str = "127.0.0.1"
     http_port: int | None = Field(None, ge=0, le=65535)
     console_tokens: SecretStr = SecretStr("")
-    stall_seconds: int = Field(60, ge=1)
+    stall_seconds: int = Field(30, ge=1)
+    startup_seconds: int = Field(20, ge=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     local_kafka: Literal["auto", "apache", "tansu"] = "auto"

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from citygate.rules.calendar import DAY
-from citygate.rules.reads import Lookup, actual, millitherms
+from citygate.rules.reads import Lookup, actual, millitherms, needed
 from citygate.rules.roster import Membership
 from citygate.rules.tally import PAIRED_EARLIER_USAGE, PAIRED_USAGE, PAIRS, REPORTED, Tally
 from citygate.rules.tariff import Tariff
@@ -36,7 +36,7 @@ def recent_usage(
         if (tariff.is_business_day(earlier) == tariff.is_business_day(day)) != alike:
             continue
         rounding = tariff.on(earlier).rounding
-        for point, reads in (yield earlier, wanted).items():
+        for point, reads in needed((yield earlier, wanted)).items():
             if read := actual(reads):
                 history = found.setdefault(point, [])
                 history.append((earlier, millitherms(read, rounding)))

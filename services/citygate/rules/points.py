@@ -17,6 +17,7 @@ from citygate.rules.reads import (
     best,
     came_on_time,
     millitherms,
+    needed,
 )
 from citygate.rules.roster import Membership
 from citygate.rules.tally import Tally
@@ -54,7 +55,7 @@ def point_days(
 ) -> Lookup[list[PointDay]]:
     terms = tariff.on(day)
     deadlines = tuple(map(seconds, tariff.read_deadlines(day)))
-    reads = yield day, members.keys()
+    reads = needed((yield day, members.keys()))
     rows, silent = [], {}
     for point, membership in members.items():
         if not (read := best(reads.get(point, ()))):

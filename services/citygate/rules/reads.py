@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from msgspec import Struct
 
+from citygate.errors import ArchivedError
 from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain, steps
 from citygate.rules.terms import Rounding
 from citygate.rules.versions import Cell, Stamp, Version, version_of
@@ -54,6 +55,20 @@ Need = tuple[date, Collection[str] | None]
 Lookup = Generator[Need, Mapping[str, Reads], T]
 """A rule that asks for reads as it goes: it yields a day and points (None for all of them) and
 is sent the reads that exist. So the same rule runs on a folder in memory and on Redis."""
+
+
+class Archived(dict[str, Reads]):
+    """The answer for a day whose reads are out of reach. Alerts can do without them."""
+
+    def __init__(self, month: str) -> None:
+        self.month = month
+
+
+def needed(reads: Mapping[str, Reads]) -> Mapping[str, Reads]:
+    """Money cannot: a missing read would be taken for a silent meter."""
+    if isinstance(reads, Archived):
+        raise ArchivedError(reads.month)
+    return reads
 
 
 def answer(lookup: Lookup[T], reads_on: Callable[[date], Mapping[str, Reads]]) -> T:

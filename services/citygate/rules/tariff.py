@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache
+from functools import cache, cached_property
 from hashlib import sha256
 from itertools import count, islice
 from typing import Any
@@ -39,6 +39,10 @@ class Tariff:
         self._terms: dict[tuple[int, ...], Terms] = {}
         self.on = cache(self._on)
         self.is_business_day = cache(self._is_business_day)
+        self.starts_at = cache(self._starts_at)
+        self.nominations_close_at = cache(self._nominations_close_at)
+        self.booked_at = cache(self._booked_at)
+        self.read_deadlines = cache(self._read_deadlines)
         self.zone = ZoneInfo(self.on(self.start).time_zone)
         self.aliases: dict[str, str] = {
             alias: index
@@ -55,7 +59,7 @@ class Tariff:
         )
         """How many days later a read can still matter."""
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """The same for two files that differ only in comments, notes and layout."""
         meaning = [
@@ -112,17 +116,17 @@ class Tariff:
     def _after(self, day: date, moment: Moment) -> datetime:
         return self._local(day + timedelta(moment.days_after), moment.at)
 
-    def starts_at(self, day: date) -> datetime:
+    def _starts_at(self, day: date) -> datetime:
         return self._local(day, self.on(day).gas_day_start)
 
     def gas_day_at(self, instant: datetime) -> date:
         day = instant.astimezone(self.zone).date()
         return day if instant >= self.starts_at(day) else day - DAY
 
-    def nominations_close_at(self, day: date) -> datetime:
+    def _nominations_close_at(self, day: date) -> datetime:
         return self._after(day, self.on(day).last_nomination_time)
 
-    def booked_at(self, day: date) -> datetime:
+    def _booked_at(self, day: date) -> datetime:
         return self._after(day, self.on(day).booking_time)
 
     def is_booked(self, day: date, now: datetime | None) -> bool:
@@ -132,7 +136,7 @@ class Tariff:
         today = self.gas_day_at(now)
         return next(d for back in count() if self.is_booked(d := today - DAY * back, now))
 
-    def read_deadlines(self, day: date) -> tuple[datetime, datetime]:
+    def _read_deadlines(self, day: date) -> tuple[datetime, datetime]:
         """Leaf 127.32: when a gas day's `amr` and `manual` reads are due."""
         terms = self.on(day)
         due = day + timedelta(terms.read_grace_days)

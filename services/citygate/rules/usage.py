@@ -21,6 +21,7 @@ from citygate.rules.reads import (
     came_on_time,
     has_amr,
     millitherms,
+    needed,
 )
 from citygate.rules.roster import Membership, Roster, membership_on
 from citygate.rules.tally import Tally
@@ -38,11 +39,13 @@ def count(
 ) -> Lookup[Tally]:
     """Tally a day for the roster's points. With `only`, the roster holds just those points."""
     tally = Tally()
-    reads = yield day, only
+    reads = needed((yield day, only))
     usage = _actual_usage(reads, tariff.on(day).rounding)
     like_day = tariff.earlier_like_day(day)
-    before = _actual_usage((yield like_day, only), tariff.on(like_day).rounding) if usage else {}
+    earlier = (yield like_day, only) if usage else {}
+    before = _actual_usage(earlier, tariff.on(like_day).rounding)
     if tariff.scales_estimates:
+        needed(earlier)
         _pair_up(tally, usage, before)
     if day < first_gas_day:
         return tally
@@ -233,7 +236,7 @@ def days_touched(
         if not (wanted := like_days_left.keys() | no_amr):
             break
         later = day + DAY * ahead
-        reads = yield later, wanted
+        reads = needed((yield later, wanted))
         alike = tariff.is_business_day(later) == tariff.is_business_day(day)
         no_amr -= {point for point, cell in reads.items() if has_amr(cell)}
         affected = no_amr | {point for point in like_days_left if not best(reads.get(point, ()))}

@@ -1,0 +1,52 @@
+"""Moving the clock. It passes a deadline only once all that was published by then is stored."""
+
+from datetime import UTC, datetime, timedelta
+
+from citygate.messaging import journal
+from citygate.rules.deadlines import falls_due
+from citygate.runtime.arrivals import Arrivals, written_at
+from citygate.runtime.service import System, Worker
+from citygate.store.state import TRADES, State, Write
+from citygate_contracts import ClockTick, InvalidMessageError
+from citygate_contracts.parsing import Fault, validate
+
+SKEW = timedelta(minutes=1)
+_QUIET_STEP = timedelta(seconds=2)
+
+
+async def take_ticks(system: System, arrivals: Arrivals) -> None:
+    for tick, record in arrivals.checked(lambda data, today: validate(ClockTick, data, today)):
+        if tick.now > written_at(record) + SKEW:
+            # Stopping at wall time instead would let a slip of the year close the books for good.
+            reason = f"now {tick.now.isoformat()} is past wall time, which the clock never passes"
+            arrivals.refuse(record, InvalidMessageError(Fault("now", reason)))
+        else:
+            arrivals.write.set_target(min(tick.now, datetime.now(UTC)))
+
+
+async def advance(worker: Worker, state: State) -> bool:
+    """Says whether a deadline passed."""
+    system, store, mode = worker.system, worker.system.store, worker.system.settings.clock
+    if state.clock_mode != mode:
+        await store.set(clock_mode=mode)
+    before = state.books.now
+    now = datetime.now(UTC) if mode == "wall" else state.target
+    if not now or (before and now <= before):
+        return False
+    write = Write(store)
+    write.guard(write.meta, "tariff", state.books.tariff.fingerprint)
+    if mode == "wall" and before and not falls_due(state.books, now):
+        if now - before >= _QUIET_STEP:
+            write.set_clock(now, passes_deadline=False)
+            await store.commit(write)
+        return False
+
+    await system.backlog.drained()
+    await journal.append(system.kafka, journal.ClockMoved(now))
+    due = falls_due(state.books, now)
+    write.set_clock(now, passes_deadline=True)
+    write.open_days({*due.begun, *due.days})
+    write.mark("settlement", TRADES, *due.months)
+    write.wakes.add("metering")
+    await worker.commit(write, ticks=1)
+    return True

@@ -1,0 +1,78 @@
+"""The two ways in which facts are stored: by service point in shards, or with the books."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from typing import Any, Protocol
+
+from citygate.messaging.kafka import Record
+from citygate.rules.tariff import Tariff
+from citygate.rules.versions import Stamp, Version, fact_from, key_of, merge_into, text_version
+from citygate.runtime.arrivals import Arrivals
+from citygate.runtime.point_facts import Sections
+from citygate.runtime.service import Handler, System
+from citygate.runtime.transactions import gather_all, post, transact
+from citygate.store.facts import Change, merge_facts
+from citygate.store.shards import Shard, shard_of
+from citygate.store.state import Write
+from citygate_contracts import INPUTS
+
+Marker = Callable[[Write, Change, Arrivals], None]
+"""Marks the work that a changed fact causes."""
+
+
+def simple_facts(name: str, mark: Callable[[Write, Any], None]) -> dict[str, Handler]:
+    """`mark` is called for a fact as it stood and as it stands, since it may have moved."""
+
+    def marker(write: Write, change: Change, _: Arrivals) -> None:
+        old, new = change.old and change.old.standing, change.new.standing
+        for text in filter(None, (old, new) if old != new else ()):
+            mark(write, fact_from(name, text))
+
+    return with_the_books(name, marker)
+
+
+def with_the_books(name: str, mark: Marker) -> dict[str, Handler]:
+    async def handle(system: System, arrivals: Arrivals) -> None:
+        facts = arrivals.facts(INPUTS[name])
+        messages = [(key_of(fact), text_version(fact, stamp)) for fact, stamp in facts]
+        while True:
+            write = Write(system.store, arrivals.write.since_ms)
+            changes = await merge_facts(system.store, write, name, messages)
+            for change in changes:
+                mark(write, change, arrivals)
+            if not changes or await system.store.commit(write):
+                arrivals.write.wakes |= write.wakes
+                return
+
+    return {INPUTS[name].topic: handle}
+
+
+class PointStorer(Protocol):
+    def __call__(self, shard: Shard, arrived: Sections[Any], *, bulk: bool) -> Awaitable[None]: ...
+
+
+def by_point(
+    name: str,
+    file: Callable[[Any, Stamp, Tariff], tuple[str, Version[Any]]],
+    store: PointStorer,
+    shortcut: Callable[[Sequence[Record], Sequence[Sections[Any]]], list[Record]] | None = None,
+) -> dict[str, Handler]:
+    """`file` gives a fact's section and version. `shortcut` files what it can by itself."""
+
+    async def handle(system: System, arrivals: Arrivals) -> None:
+        state, months = arrivals.state, arrivals.only_months
+        shards: list[Sections[Any]] = [{} for _ in range(state.shards)]
+        records = shortcut(arrivals.records, shards) if shortcut else arrivals.records
+        for fact, stamp in arrivals.facts(INPUTS[name], records):
+            point = fact.key[0]
+            section, version = file(fact, stamp, state.books.tariff)
+            cells = shards[shard_of(point, state.shards)].setdefault(section, {})
+            cells[point] = merge_into(cells.get(point, ()), [version])
+        steps = []
+        for number, sections in enumerate(shards):
+            if own := {s: c for s, c in sections.items() if c and (not months or s[:7] in months)}:
+                change = partial(store, arrived=own, bulk=arrivals.bulk)
+                steps.append(transact(system.store, state, number, change))
+        post(arrivals.write, await gather_all(steps))
+
+    return {INPUTS[name].topic: handle}

@@ -1,0 +1,193 @@
+"""Running services in a process.
+
+There is one way to recover from any fault: drop every connection, check the store against Kafka,
+and start over. So the path that runs after a crash is the one that runs at every start.
+"""
+
+import asyncio
+import gc
+import threading
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+
+import structlog
+import uvloop
+
+from citygate.errors import CitygateError, UnreachableError
+from citygate.messaging.layout import notices
+from citygate.messaging.subscriber import subscribed
+from citygate.rules.tariff import Tariff
+from citygate.runtime.health import Health
+from citygate.runtime.intake import Intake
+from citygate.runtime.pulse import Pulse, worker_name
+from citygate.runtime.relay import relay
+from citygate.runtime.service import Service, System, Worker
+from citygate.runtime.startup import check_settings, connected, open_books
+from citygate.settings import Settings
+from citygate.store.monitoring import sign_off
+from citygate.store.outbox import Outbox
+from citygate.store.state import QUEUES
+
+_POLL_SECONDS = 1
+_LONGEST_PAUSE_SECONDS = 2
+
+log = structlog.get_logger()
+
+
+async def _repeat(step: Callable[[], Awaitable[bool]], wake: asyncio.Event) -> None:
+    """Polling too finds the work of a copy that died before it sent its notice."""
+    while True:
+        wake.clear()
+        if not await step():
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_POLL_SECONDS):
+                    await wake.wait()
+
+
+async def _stay_subscribed(
+    service: Service, worker: Worker, fail: Callable[[Exception], None], joined: asyncio.Event
+) -> None:
+    system = worker.system
+    async with AsyncExitStack() as stack:
+        if topics := [*service.handlers, *([notices(service.name)] if service.work else [])]:
+            intake = Intake(service, worker, await system.store.offsets())
+            await stack.enter_async_context(
+                subscribed(system.kafka, service.name, topics, intake, fail)
+            )
+        joined.set()
+        await asyncio.Future()
+
+
+class Host:
+    def __init__(
+        self,
+        settings: Settings,
+        tariff: Tariff,
+        services: Sequence[Service],
+        all_services: Sequence[Service],
+    ) -> None:
+        self.settings, self._tariff = settings, tariff
+        self._services, self._all_services = services, all_services
+        self.health = Health((each.name for each in services), settings.stall_seconds)
+        self.http_port: int | None = None
+        self.on_ready: Callable[[], None] = lambda: None
+        self._started = False
+        self._stopping = threading.Event()
+        self._interrupt: Callable[[], object] = lambda: None
+
+    def stop(self) -> None:
+        """Safe to call from a signal handler or another thread."""
+        if not self._stopping.is_set():
+            self._stopping.set()
+            with suppress(RuntimeError):
+                self._interrupt()
+
+    async def _check(self, system: System) -> None:
+        warnings = await system.store.redis.check_durability()
+        state = await open_books(system, self._all_services, self._tariff)
+        if self._started:
+            # A tariff applied since is followed, whatever this process was started with.
+            return
+        check_settings(self.settings, self._tariff, state.books)
+        if expiring := await system.kafka.expiring_topics():
+            warnings.append(
+                f"Records on {', '.join(expiring)} would expire, and a rebuild needs them all: set "
+                "retention.ms and retention.bytes to -1 and cleanup.policy to delete."
+            )
+        for warning in warnings:
+            log.warning("unsafe_server", advice=warning)
+
+    async def _pulse(self, system: System, joined: Sequence[asyncio.Event]) -> None:
+        for event in joined:
+            await event.wait()
+        pulse = Pulse(system, self._services, self.health, self.http_port)
+        await pulse.beat()
+        names = [service.name for service in self._services]
+        log.info("running", services=names, worker=worker_name(self.settings), port=self.http_port)
+        if not self._started:
+            self._started = True
+            self.on_ready()
+        await pulse.run()
+
+    async def _serve(self, system: System) -> None:
+        failure = asyncio.get_running_loop().create_future()
+
+        def fail(error: Exception) -> None:
+            if not failure.done():
+                failure.set_exception(error)
+
+        joined = [asyncio.Event() for _ in self._services]
+        steps = [self._pulse(system, joined)]
+        for service, event in zip(self._services, joined, strict=True):
+            worker = Worker(system, self.health.counts[service.name])
+            steps.append(_stay_subscribed(service, worker, fail, event))
+            if service.work:
+                steps.append(_repeat(partial(service.work, worker), worker.has_work))
+            if service.name in QUEUES:
+                outbox = Outbox(system.store, service.name)
+                publish = partial(relay, worker, outbox, self.health.observe)
+                steps.append(_repeat(publish, worker.has_events))
+        tasks = [asyncio.create_task(step) for step in steps]
+        try:
+            await asyncio.gather(failure, *tasks)
+        finally:
+            self.health.problem = "starting over"
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks, timeout=5)
+
+    async def _session(self) -> None:
+        async with connected(self.settings) as system:
+            await self._check(system)
+            try:
+                await self._serve(system)
+            finally:
+                if self._stopping.is_set():
+                    with suppress(CitygateError, TimeoutError):
+                        await asyncio.wait_for(
+                            sign_off(system.store, worker_name(self.settings)), 1
+                        )
+
+    def _run_session(self) -> None:
+        """In a loop of its own, so that nothing of a failed session can outlive it."""
+        loop = uvloop.new_event_loop()
+        session = loop.create_task(self._session())
+        self._interrupt = partial(loop.call_soon_threadsafe, session.cancel)
+        if self._stopping.is_set():
+            session.cancel()
+        try:
+            with suppress(asyncio.CancelledError):
+                loop.run_until_complete(session)
+        finally:
+            for task in (left := asyncio.all_tasks(loop)):
+                task.cancel()
+            if left:
+                loop.run_until_complete(asyncio.wait(left, timeout=1))
+            loop.close()
+
+    def run(self) -> None:
+        """Until `stop`. Only a refusal, or servers that never answer at the start, end it early."""
+        # Batches are many short-lived objects with no cycles; the default would scan them often.
+        gc.freeze()
+        gc.set_threshold(200_000, 20, 20)
+        give_up_at = time.monotonic() + self.settings.startup_seconds
+        pause = 0.1
+        while not self._stopping.is_set():
+            began = time.monotonic()
+            try:
+                self._run_session()
+            except UnreachableError as error:
+                if not self._started and time.monotonic() > give_up_at:
+                    raise
+                if self.health.problem != str(error):
+                    log.warning("starting_over", why=str(error))
+                self.health.problem = str(error)
+            except CitygateError:
+                raise
+            except Exception:
+                log.exception("starting_over", why="An unexpected failure; nothing was committed.")
+            lasted = time.monotonic() - began > 10
+            pause = 0.1 if lasted else min(pause * 2, _LONGEST_PAUSE_SECONDS)
+            self._stopping.wait(pause)

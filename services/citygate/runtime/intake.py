@@ -1,0 +1,69 @@
+"""The one path that every input takes: check, store, dead-letter, mark, and only then commit."""
+
+from collections.abc import Callable, Container, Sequence
+from datetime import datetime
+
+import structlog
+
+from citygate.messaging.kafka import Offsets, Record
+from citygate.messaging.subscriber import Batch, next_offsets
+from citygate.runtime.arrivals import Arrivals
+from citygate.runtime.service import Handler, Service, System, Worker
+from citygate.store.monitoring import record_dead_letter
+from citygate.store.state import Write, record_offsets
+from citygate_contracts import topics
+
+BULK_RECORDS = 5000
+"""With this many records waiting, tallies are left until the backlog is stored."""
+
+log = structlog.get_logger()
+
+
+async def take_in(
+    system: System,
+    handler: Handler,
+    records: Sequence[Record],
+    *,
+    bulk: bool,
+    clock_at: Callable[[int], datetime | None] | None = None,
+    reported: Container[str] = (),
+) -> int:
+    """Store one topic's records. Returns how many were refused."""
+    state = await system.store.state()
+    write = Write(system.store, since_ms=max(records[0].timestamp, 1))
+    arrivals = Arrivals(records, state, write, clock_at or (lambda _: state.books.now), bulk)
+    await handler(system, arrivals)
+    if letters := [each for each in arrivals.refused if each.dead_letter_id not in reported]:
+        await system.kafka.publish(
+            (topics.DEAD_LETTERS, each.dead_letter_id.encode(), each.to_bytes()) for each in letters
+        )
+        for letter in letters:
+            record_dead_letter(write, letter)
+        first = letters[0]
+        log.warning(
+            "dead_letters", count=len(letters), first=first.dead_letter_id, why=first.reason
+        )
+    record_offsets(write, next_offsets(system.kafka.unprefixed(records[0].topic), records))
+    await system.commit(write)
+    return len(letters)
+
+
+class Intake:
+    def __init__(self, service: Service, worker: Worker, stored: Offsets) -> None:
+        self._service, self._worker, self._stored = service, worker, stored
+
+    def _unstored(self, topic: str, records: list[Record]) -> list[Record]:
+        """After a rebuild the store is ahead of the consumer group."""
+        starts = {number: at for (name, number), at in self._stored.items() if name == topic}
+        return [r for r in records if r.offset >= starts.get(r.partition, 0)] if starts else records
+
+    async def __call__(self, batch: Batch, waiting: int) -> bool:
+        worker, handlers = self._worker, self._service.handlers
+        if batch.keys() - handlers.keys():
+            worker.has_work.set()
+        for topic in batch.keys() & handlers.keys():
+            if records := self._unstored(topic, batch[topic]):
+                bulk = waiting > BULK_RECORDS
+                refused = await take_in(worker.system, handlers[topic], records, bulk=bulk)
+                worker.counts.update(consumed=len(records), dead_letters=refused)
+        return bool(batch.keys() & handlers.keys())

@@ -1,0 +1,95 @@
+"""Answering the rules' requests for reads from a shard, with few round trips."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+from typing import Any, TypeVar
+
+from citygate.errors import ArchivedError
+from citygate.rules.calendar import month_of
+from citygate.rules.reads import Archived, Lookup, Need, Reads
+from citygate.store.shards import READS, Shard
+
+T = TypeVar("T")
+Overlay = Mapping[date, Mapping[str, Reads]]
+
+_CACHED_READS = 200_000
+_FEW_POINTS = 200
+
+
+class StoredReads:
+    """A shard's reads as of one transaction. Each is fetched once."""
+
+    def __init__(self, shard: Shard) -> None:
+        self._shard = shard
+        self._whole: dict[date, Mapping[str, Reads]] = {}
+        self._some: dict[date, dict[str, Reads]] = {}
+        """A point with no reads is here too, with an empty cell."""
+
+    def _lacks(self, day: date, points: Collection[str] | None) -> bool:
+        if day in self._whole or not self._shard.has(READS, day.isoformat()):
+            return False
+        known = self._some.get(day, {})
+        return points is None or any(point not in known for point in points)
+
+    async def load(self, needs: Sequence[Need]) -> None:
+        many = max(self._shard.meta.points // 3, _FEW_POINTS)
+        wanted: dict[date, set[str] | None] = {}
+        for day, points in needs:
+            if points is None or len(points) > many:
+                wanted[day] = None
+            elif (some := wanted.setdefault(day, set())) is not None:
+                some.update(points)
+        wanted = {day: points for day, points in wanted.items() if self._lacks(day, points)}
+        found = await self._shard.fetch(READS, {d.isoformat(): p for d, p in wanted.items()})
+        for day, asked in wanted.items():
+            if asked is None:
+                self._whole[day] = found[day.isoformat()]
+            else:
+                self._some.setdefault(day, {}).update(
+                    dict.fromkeys(asked, ()) | found[day.isoformat()]
+                )
+
+    def forget_oldest(self) -> None:
+        while sum(map(len, self._whole.values())) > _CACHED_READS:
+            del self._whole[min(self._whole)]
+
+    def _answer(self, need: Need, overlay: Overlay) -> Mapping[str, Reads]:
+        day, points = need
+        meta = self._shard.meta
+        if (meta.archived or meta.restoring) and not self._shard.holds(month := month_of(day)):
+            return Archived(month)
+        stored = self._whole.get(day) or self._some.get(day, {})
+        if points is None:
+            return stored
+        if not (changed := overlay.get(day)):
+            return {p: cell for p in points if (cell := stored.get(p))} if stored else {}
+        return {p: cell for p in points if (cell := changed.get(p, stored.get(p)))}
+
+    async def run_all(
+        self, lookups: Sequence[tuple[Lookup[T], Overlay]]
+    ) -> list[T | ArchivedError]:
+        """Run lookups side by side, each seeing its overlay on top of what is stored."""
+        results: list[Any] = [None] * len(lookups)
+        needs: dict[int, Need | None] = dict.fromkeys(range(len(lookups)))
+        while needs:
+            await self.load([need for need in needs.values() if need])
+            for at, need in list(needs.items()):
+                lookup, overlay = lookups[at]
+                try:
+                    need = need or next(lookup)
+                    while not self._lacks(*need):
+                        need = lookup.send(self._answer(need, overlay))
+                    needs[at] = need
+                    continue
+                except StopIteration as done:
+                    results[at] = done.value
+                except ArchivedError as error:
+                    results[at] = error
+                del needs[at]
+        return results
+
+    async def run(self, lookup: Lookup[T]) -> T:
+        (result,) = await self.run_all([(lookup, {})])
+        if isinstance(result, ArchivedError):
+            raise result
+        return result

@@ -1,0 +1,109 @@
+"""Every two seconds: measure, judge progress, and send each service's heartbeat."""
+
+import asyncio
+import os
+import socket
+import time
+from collections import Counter
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from citygate.errors import UnreachableError
+from citygate.rules.calendar import month_of
+from citygate.runtime.health import Health
+from citygate.runtime.service import Service, System
+from citygate.settings import Settings
+from citygate.store import alerts, ledger, monitoring, outbox, results
+from citygate.store.state import QUEUES, State
+from citygate_contracts import Heartbeat, topics
+
+
+def worker_name(settings: Settings) -> str:
+    return settings.worker_id or f"{socket.gethostname()}-{os.getpid()}"
+
+
+class Pulse:
+    def __init__(
+        self, system: System, services: Sequence[Service], health: Health, http_port: int | None
+    ) -> None:
+        self._system, self._services, self._health = system, services, health
+        self._http_port = http_port
+        self._positions: dict[tuple[str, str], object] = {}
+        self._measured: object = None
+
+    def _is_stuck(self, name: str, stage: str, waiting: object, position: object) -> bool:
+        moved = self._positions.get((name, stage), position) != position
+        self._positions[name, stage] = position
+        return bool(waiting) and not moved
+
+    async def _measure_books(self, state: State) -> None:
+        store, health, books = self._system.store, self._health, state.books
+        if books.now:
+            health.clock.set(books.now.timestamp())
+        versions = [state.version(name) for name in QUEUES]
+        if versions == self._measured:
+            return
+        self._measured = versions
+        health.held.set(len(await ledger.held_lines(store)))
+        for topic, count in (await monitoring.dead_letter_counts(store)).items():
+            health.dead_letters.labels(topic).set(count)
+        severities: Counter[str] = Counter(
+            each.severity for each in await alerts.open_alerts(store)
+        )
+        for severity in alerts.SEVERITIES:
+            health.alerts.labels(severity).set(severities[severity])
+        if books.now:
+            day = books.tariff.last_booked_day(books.now)
+            accounts = (await results.days_of_month(store, month_of(day))).get(day, ())
+            points = sum(account.points for account in accounts)
+            health.estimated.set(sum(each.estimated_points for each in accounts) / (points or 1))
+
+    async def beat(self) -> None:
+        system, health, store = self._system, self._health, self._system.store
+        state = await store.state(*QUEUES)
+        lags = await system.backlog.lags([t for each in self._services for t in each.handlers])
+        offsets, depths = await store.offsets(), await outbox.depths(store)
+        posted = sum(state.posted(shard) for shard in range(state.shards))
+        heartbeats = []
+        for service in self._services:
+            name, lag = service.name, sum(lags[topic] for topic in service.handlers)
+            stored = sum(at for (topic, _), at in offsets.items() if topic in service.handlers)
+            stuck = [self._is_stuck(name, "intake", lag, stored)]
+            for topic in service.handlers:
+                health.lag.labels(name, topic).set(lags[topic])
+            if name in QUEUES:
+                health.outbox.labels(name).set(depths[name])
+                health.queue.labels(name).set(len(state.queues[name]))
+                # Waiting for a service upstream that is itself moving is no stall.
+                moving = state.version(name), state.version("cashout"), posted
+                stuck.append(self._is_stuck(name, "queue", state.queues[name], moving))
+                relayed = health.counts[name]["published"], depths[name]
+                stuck.append(self._is_stuck(name, "relay", depths[name], relayed))
+            if not any(stuck):
+                health.progressed(name)
+            heartbeats.append(
+                Heartbeat(
+                    service=name,
+                    worker=worker_name(system.settings),
+                    at=datetime.now(UTC),
+                    lag=lag,
+                    counts=dict(health.counts[name]),
+                    clock=state.books.now,
+                    clock_mode="manual" if state.clock_mode == "manual" else "wall",
+                    http_port=self._http_port,
+                )
+            )
+        await monitoring.beat(store, heartbeats)
+        await system.kafka.publish(
+            (topics.STATUS, each.service.encode(), each.to_bytes()) for each in heartbeats
+        )
+        await self._measure_books(state)
+
+    async def run(self) -> None:
+        patience = time.monotonic() + self._health.stall_seconds
+        while True:
+            await self.beat()
+            self._health.problem = None
+            if (stalled := self._health.stalled()) and time.monotonic() > patience:
+                raise UnreachableError(f"No progress in {', '.join(stalled)}, with work waiting.")
+            await asyncio.sleep(monitoring.HEARTBEAT_SECONDS)

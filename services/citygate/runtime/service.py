@@ -1,0 +1,66 @@
+"""What a service is, and what it has to work with."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+
+from citygate.messaging.kafka import Kafka
+from citygate.messaging.layout import notices
+from citygate.runtime.arrivals import Arrivals
+from citygate.runtime.backlog import Backlog
+from citygate.settings import Settings
+from citygate.store.facts import FactReader
+from citygate.store.shards import UsageReader
+from citygate.store.state import Store, Write
+
+
+class System:
+    """Kafka and the store, for as long as both connections last."""
+
+    def __init__(self, settings: Settings, kafka: Kafka, store: Store) -> None:
+        self.settings, self.kafka, self.store = settings, kafka, store
+        self.backlog = Backlog(kafka, store)
+        self.facts = FactReader(store)
+        self.usage = UsageReader(store)
+
+    async def commit(self, write: Write) -> bool:
+        if not await self.store.commit(write):
+            return False
+        await self.notify(write)
+        return True
+
+    async def notify(self, write: Write) -> None:
+        # The queue in the store is what counts. A lost notice only costs its reader a second.
+        if write.wakes:
+            await self.kafka.publish((notices(name), None, b"{}") for name in write.wakes)
+
+
+@dataclass
+class Worker:
+    """One service's part of a running process."""
+
+    system: System
+    counts: Counter[str] = field(default_factory=Counter)
+    has_work: asyncio.Event = field(default_factory=asyncio.Event)
+    has_events: asyncio.Event = field(default_factory=asyncio.Event)
+
+    async def commit(self, write: Write, **counts: int) -> bool:
+        if not await self.system.store.commit(write):
+            return False
+        self.counts.update(counts)
+        self.has_events.set()
+        await self.system.notify(write)
+        return True
+
+
+Handler = Callable[[System, Arrivals], Awaitable[None]]
+
+
+@dataclass(frozen=True)
+class Service:
+    name: str
+    handlers: Mapping[str, Handler] = field(default_factory=dict)
+    """By input topic."""
+    work: Callable[[Worker], Awaitable[bool]] | None = None
+    """One step of calculation. Says whether to take another at once."""

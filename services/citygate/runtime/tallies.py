@@ -1,0 +1,146 @@
+"""Keeping a shard's tallies true to its facts: point by point, or a whole day at a time."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+
+from citygate.errors import ArchivedError
+from citygate.rules.calendar import DAY, month_of
+from citygate.rules.roster import Enrollments, Roster, membership_on
+from citygate.rules.usage import count, days_touched
+from citygate.runtime.lookups import Overlay, StoredReads
+from citygate.store.shards import ENROLLMENTS, Shard
+from citygate.store.state import State
+
+HISTORY = 121 * DAY
+"""No tariff looks further back than this."""
+_POINT_DAYS_PER_RECOUNT = 100_000
+_DAYS_PER_RECOUNT = 64
+
+
+def _is_few(points: int, shard: Shard) -> bool:
+    """A point costs about twenty times as much alone as it does in a whole day."""
+    return points <= max(shard.meta.points // 20, 50)
+
+
+def _kept_days(shard: Shard) -> set[date]:
+    return set(map(date.fromordinal, shard.meta.fresh - shard.meta.frozen))
+
+
+def follow_tariff(shard: Shard) -> None:
+    recounts = shard.state.recounts
+    if unseen := recounts[shard.meta.recounts :]:
+        shard.expire(date.fromordinal(min(unseen)))
+        shard.meta.recounts = len(recounts)
+
+
+async def _retally(
+    shard: Shard,
+    stored: StoredReads,
+    touched: Mapping[date, Collection[str]],
+    reads: Overlay,
+    enrollments: Mapping[str, Enrollments],
+) -> None:
+    """For each day, count its touched points as they were and as they are, and move the tally."""
+    books = shard.state.books
+    for day in (day for day, points in touched.items() if not _is_few(len(points), shard)):
+        shard.expire(day, day)
+    days = [day for day in touched if day.toordinal() in shard.meta.fresh]
+    if not days:
+        return
+    everyone = {point for day in days for point in touched[day]}
+    before = (await shard.fetch(ENROLLMENTS, {"": everyone}))[""]
+    lookups = [
+        (count(day, roster, books.tariff, books.first_gas_day, touched[day]), overlay)
+        for day in days
+        for rows, overlay in ((before, {}), ({**before, **enrollments}, reads))
+        for roster in [Roster({point: rows[point] for point in touched[day] if point in rows})]
+    ]
+    counts = await stored.run_all(lookups)
+    tallies = await shard.tallies(days)
+    for day, old, new in zip(days, counts[::2], counts[1::2], strict=True):
+        if isinstance(new, ArchivedError):
+            shard.freeze(day, new.month)
+        elif isinstance(old, ArchivedError):
+            shard.freeze(day, old.month)
+        elif old != new:
+            tallies[day].replace(touched[day], old, new)
+            shard.put_tally(day, tallies[day])
+
+
+async def follow_reads(shard: Shard, stored: StoredReads, changed: Overlay, *, bulk: bool) -> None:
+    """`changed` holds the new cells. In a backlog, days are left to be counted once at its end."""
+    books, kept = shard.state.books, _kept_days(shard)
+    reach = books.tariff.reach_days * DAY
+    touched: dict[date, set[str]] = {}
+    walks = {}
+    for day, cells in changed.items():
+        if day.toordinal() not in shard.meta.fresh and day >= books.first_gas_day - HISTORY:
+            shard.unposted.add(day.toordinal())
+        if (bulk or not _is_few(len(cells), shard)) and not shard.meta.archived:
+            shard.expire(day, day + reach)
+        else:
+            touched[day] = set(cells)
+            walks[day] = days_touched(day, cells.keys(), kept, books.tariff), changed
+    for day, later in zip(walks, await stored.run_all(list(walks.values())), strict=True):
+        if isinstance(later, ArchivedError):
+            shard.expire(day, day + reach)
+            continue
+        for each, points in later.items():
+            touched.setdefault(each, set()).update(points)
+    await _retally(shard, stored, {d: p for d, p in touched.items() if d in kept}, changed, {})
+
+
+async def follow_enrollments(
+    shard: Shard, old: Mapping[str, Enrollments], new: Mapping[str, Enrollments], *, bulk: bool
+) -> None:
+    books = shard.state.books
+    starts = (
+        row.slot for point, rows in new.items() for row in rows if row not in old.get(point, ())
+    )
+    since = max(date.fromordinal(min(starts)), books.first_gas_day)
+    if (bulk or not _is_few(len(new), shard)) and not shard.meta.archived:
+        shard.expire(since)
+        return
+    touched = {}
+    for day in (day for day in _kept_days(shard) if day >= since):
+        terms = books.tariff.on(day)
+        # Whether a meter is out depends on its having been enrolled when it fell silent.
+        backs = (0, terms.outage_days, max(terms.outage_days - terms.outage_warning_days, 0))
+        ordinals = [
+            day.toordinal() - back for back in backs[: 3 if shard.holds(month_of(day)) else 1]
+        ]
+        if points := {
+            point
+            for point, rows in new.items()
+            if any(membership_on(rows, n) != membership_on(old.get(point, ()), n) for n in ordinals)
+        }:
+            touched[day] = points
+    await _retally(shard, StoredReads(shard), touched, {}, new)
+
+
+def days_to_count(state: State, open_days: Sequence[date]) -> list[date]:
+    books = state.books
+    return [day for day in open_days if day >= books.first_gas_day or books.tariff.scales_estimates]
+
+
+def uncounted(shard: Shard, days: Sequence[date]) -> list[date]:
+    return [day for day in days if day.toordinal() not in shard.meta.fresh]
+
+
+async def recount(shard: Shard, days: Sequence[date]) -> None:
+    """Count the first of these days that need it, as many as make a short transaction."""
+    books = shard.state.books
+    most = min(max(_POINT_DAYS_PER_RECOUNT // (shard.meta.points + 1), 1), _DAYS_PER_RECOUNT)
+    if not (days := uncounted(shard, days)[:most]):
+        return
+    roster = Roster((await shard.fetch(ENROLLMENTS, {"": None}))[""])
+    stored = StoredReads(shard)
+    for day in days:
+        try:
+            tally = await stored.run(count(day, roster, books.tariff, books.first_gas_day))
+        except ArchivedError as error:
+            shard.freeze(day, error.month)
+        else:
+            shard.meta.frozen.discard(day.toordinal())
+            shard.put_tally(day, tally)
+        stored.forget_oldest()

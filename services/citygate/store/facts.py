@@ -1,0 +1,125 @@
+"""The facts that are not about one service point: one hash for each input, or section of one."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+import msgspec
+
+from citygate.rules.reference import FIELDS, Reference, Versions, prices_from, standing
+from citygate.rules.tariff import Tariff
+from citygate.rules.versions import Version, merge
+from citygate.store.connection import Plan
+from citygate.store.state import ALERTS, Store, Write
+
+_VERSION = msgspec.msgpack.Decoder(Version[str])
+_SECTIONED_BY = {"nominations": 1, "capacity-customers": 0}
+"""The inputs too large to load whole, and which part of the key (a day, a month) divides them."""
+_CACHED_SECTIONS = 256
+
+
+class Change(NamedTuple):
+    key: str
+    old: Version[str] | None
+    new: Version[str]
+
+
+def _section(name: str, key: str) -> str:
+    return f"{name}:{key.split(chr(0x1F))[_SECTIONED_BY[name]]}" if name in _SECTIONED_BY else name
+
+
+async def merge_facts(
+    store: Store, write: Write, name: str, messages: Iterable[tuple[str, Version[str]]]
+) -> list[Change]:
+    """Adds to `write` what storing these takes. It fails if another worker stores some first."""
+    sections: dict[str, dict[str, Version[str]]] = {}
+    for key, version in messages:
+        section = sections.setdefault(_section(name, key), {})
+        section[key] = merge(section.get(key), version)
+    counters, plan = store.key("fact-versions"), Plan()
+    replies_each = []
+    for section_name, section in sections.items():
+        plan.add("HGET", counters, section_name)
+        replies_each.append(plan.get_fields(store.key("facts", section_name), list(section)))
+    replies = iter(await store.redis.read(plan))
+    changes = []
+    for (section_name, section), count in zip(sections.items(), replies_each, strict=True):
+        write.guard(counters, section_name, (next(replies) or b"").decode())
+        stored = [raw for _ in range(count) for raw in next(replies)]
+        olds = (_VERSION.decode(raw) if raw else None for raw in stored)
+        merged = (
+            Change(k, old, merge(old, v)) for (k, v), old in zip(section.items(), olds, strict=True)
+        )
+        if changed := [change for change in merged if change.old != change.new]:
+            fields = {change.key: msgspec.msgpack.encode(change.new) for change in changed}
+            write.set_fields(store.key("facts", section_name), fields)
+            write.add("HINCRBY", counters, section_name, 1)
+            changes += changed
+    for key, old, new in changes:
+        if new.conflict != bool(old and old.conflict):
+            write.add("SADD" if new.conflict else "SREM", store.key("conflicts", name), key)
+            write.mark("clock", ALERTS)
+    return changes
+
+
+async def conflicts(store: Store, name: str) -> list[str]:
+    return sorted(
+        map(bytes.decode, await store.redis.ask("SMEMBERS", store.key("conflicts", name)))
+    )
+
+
+def record_arrival(write: Write, trade_id: str, clock: datetime) -> None:
+    write.add("HSET", write.key("trade-arrivals"), trade_id, clock.isoformat())
+
+
+async def trade_arrivals(store: Store) -> dict[str, datetime]:
+    """What the clock showed when each trade's standing revision was stored."""
+    stored = await store.redis.hash(store.key("trade-arrivals"))
+    return {trade_id: datetime.fromisoformat(raw.decode()) for trade_id, raw in stored.items()}
+
+
+class FactReader:
+    """Loads a section again only when it has changed."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._cache: dict[tuple[str, object], tuple[bytes | None, Any]] = {}
+
+    async def versions(self, section: str) -> Versions:
+        stored = await self._store.redis.hash(self._store.key("facts", section))
+        return {key: _VERSION.decode(raw) for key, raw in stored.items()}
+
+    async def _built(
+        self, builders: Mapping[str, Callable[[Versions], Any]], tariff: Tariff
+    ) -> dict[str, Any]:
+        counters = await self._store.redis.fields(self._store.key("fact-versions"), list(builders))
+        built = {}
+        for (section, build), counter in zip(builders.items(), counters, strict=True):
+            cached = self._cache.pop((section, tariff), None)
+            if not cached or cached[0] != counter:
+                cached = counter, build(await self.versions(section) if counter else {})
+            self._cache[section, tariff] = cached
+            built[section] = cached[1]
+        while len(self._cache) > _CACHED_SECTIONS:
+            del self._cache[next(iter(self._cache))]
+        return built
+
+    async def reference(
+        self, month: str, days: Sequence[date], known_accounts: frozenset[str], tariff: Tariff
+    ) -> Reference:
+        """With the nominations of `days` and the capacity customers of `month`."""
+
+        def listed(name: str) -> Callable[[Versions], Any]:
+            return lambda versions: standing(name, versions)
+
+        sections = {name: f"{name}:{month}" if name in _SECTIONED_BY else name for name in FIELDS}
+        builders = {section: listed(name) for name, section in sections.items()}
+        builders |= {f"nominations:{day}": listed("nominations") for day in days}
+        builders["index-prices"] = lambda versions: prices_from(versions, tariff)
+        built = await self._built(builders, tariff)
+        return Reference(
+            known_accounts=known_accounts,
+            nominations={day: built[f"nominations:{day}"] for day in days},
+            prices=built["index-prices"],
+            **{FIELDS[name]: built[section] for name, section in sections.items()},
+        )

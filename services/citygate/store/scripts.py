@@ -1,0 +1,81 @@
+"""The two Lua scripts. Each takes one MessagePack argument, in which keys are places in KEYS.
+
+They do no arithmetic on money or gas, since Lua's numbers are doubles, and they check everything
+before they write anything, since a script cannot roll back.
+"""
+
+READ = """
+local replies = {}
+for at, command in ipairs(cmsgpack.unpack(ARGV[1])) do
+  if command[1] == 'run_id' then
+    local info = redis.pcall('INFO', 'server')
+    replies[at] = type(info) == 'string' and string.match(info, 'run_id:(%w+)') or ''
+  else
+    command[2] = KEYS[command[2]]
+    replies[at] = redis.call(unpack(command))
+  end
+end
+return replies
+"""
+
+WRITE = """
+local plan = cmsgpack.unpack(ARGV[1])
+for at, guard in ipairs(plan[1]) do
+  local key, field, value = KEYS[guard[1]], guard[2]
+  if field == '' then value = redis.call('GET', key) else value = redis.call('HGET', key, field) end
+  value = value or ''
+  if value ~= guard[3] and value ~= guard[4] then return at end
+end
+
+local own, sequence = {}, nil
+
+function own.max(key, field, value)
+  if tonumber(value) > tonumber(redis.call('HGET', key, field) or -1) then
+    redis.call('HSET', key, field, value)
+  end
+end
+
+local function next_sequence(meta)
+  sequence = sequence or string.format('%d', redis.call('HINCRBY', meta, 'sequence', 1))
+  return sequence
+end
+
+function own.stamp(meta, field)
+  redis.call('HSET', meta, field, next_sequence(meta))
+end
+
+-- An item of a queue holds its oldest and its newest mark, each as "sequence time".
+function own.mark(queue, meta, time, item)
+  local mark = next_sequence(KEYS[meta]) .. ' ' .. time
+  local old = redis.call('HGET', queue, item)
+  redis.call('HSET', queue, item, (old and string.match(old, '^%d+ %d+') or mark) .. ' ' .. mark)
+end
+
+function own.mark_days(queue, meta, time, days, first, last)
+  for _, day in ipairs(redis.call('ZRANGEBYSCORE', KEYS[days], first, last)) do
+    own.mark(queue, meta, time, day)
+  end
+end
+
+function own.done(queue, seen, item)
+  local last, time = string.match(redis.call('HGET', queue, item) or '', '(%d+) (%d+)$')
+  if last and tonumber(last) > tonumber(seen) then
+    redis.call('HSET', queue, item, string.format('%d %s %s %s', seen + 1, time, last, time))
+  else
+    redis.call('HDEL', queue, item)
+  end
+end
+
+function own.release_if_empty(lease, token, stream)
+  if redis.call('GET', lease) == token and redis.call('XLEN', KEYS[stream]) == 0 then
+    redis.call('DEL', lease)
+  end
+end
+
+for _, command in ipairs(plan[2]) do
+  command[2] = KEYS[command[2]]
+  local run = own[command[1]]
+  if run then run(unpack(command, 2)) else redis.call(unpack(command)) end
+end
+return 0
+"""

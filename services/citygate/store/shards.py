@@ -1,0 +1,272 @@
+"""Service points' facts and tallies. Points are spread over shards, and a shard changes as one."""
+
+import asyncio
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import chain, islice
+from secrets import token_hex
+from typing import Any, Generic, TypeVar
+from zlib import crc32
+
+import msgspec
+from msgspec import Struct
+
+from citygate.errors import StoreChangedError
+from citygate.rules.intervals import Span
+from citygate.rules.reads import Quantity
+from citygate.rules.registers import Dials
+from citygate.rules.roster import Membership
+from citygate.rules.tally import Tally
+from citygate.rules.versions import Cell
+from citygate.store.connection import Plan
+from citygate.store.state import State, Store
+
+V = TypeVar("V")
+
+BUCKETS = 32
+"""A day's reads are split over many hashes, since Redis packs a small hash tightly."""
+LEASE_MS = 4000
+# Among a shard's unposted days, these stand for a change to its alerts, or to every day.
+WATCH, EVERY_DAY = 0, -1
+
+_encode = msgspec.msgpack.Encoder().encode
+_TALLY = msgspec.json.Decoder(Tally)
+
+
+@dataclass(frozen=True)
+class Table(Generic[V]):
+    """Cells by section (a gas day, a month or nothing) and service point."""
+
+    name: str
+    decode: Any
+
+
+READS: Table[Quantity] = Table("reads", msgspec.msgpack.Decoder(Cell[Quantity]).decode)
+INTERVALS: Table[Span] = Table("intervals", msgspec.msgpack.Decoder(Cell[Span]).decode)
+READINGS: Table[Dials] = Table("readings", msgspec.msgpack.Decoder(Cell[Dials]).decode)
+ENROLLMENTS: Table[Membership] = Table("points", msgspec.msgpack.Decoder(Cell[Membership]).decode)
+
+
+class ShardMeta(Struct, omit_defaults=True):
+    sections: dict[str, set[str]] = {}
+    """By table: those that hold anything."""
+    accounts: dict[str, int] = {}
+    """How many enrollments name each."""
+    points: int = 0
+    fresh: set[int] = set()
+    """Ordinals of the days whose stored tally is that of the stored facts."""
+    frozen: set[int] = set()
+    """Days whose tally stays as it was, until a month in `wanted` is restored."""
+    recounts: int = 0
+    archived: set[str] = set()
+    restoring: set[str] = set()
+    wanted: set[str] = set()
+
+
+_META = msgspec.msgpack.Decoder(ShardMeta)
+
+
+def shard_of(point: str, shards: int) -> int:
+    return crc32(point.encode()) % shards
+
+
+def _by_bucket(points: Iterable[str]) -> dict[int, list[str]]:
+    buckets: dict[int, list[str]] = {}
+    for point in points:
+        # The high bits, since the low ones chose the shard.
+        buckets.setdefault(crc32(point.encode()) >> 27, []).append(point)
+    return buckets
+
+
+Wanted = Mapping[str, Collection[str] | None]
+"""By section: some points, or None for all."""
+
+
+class Shard:
+    """One optimistic transaction: load, read and change freely, then commit if nobody else has."""
+
+    def __init__(self, store: Store, state: State, number: int) -> None:
+        self.number, self.state = number, state
+        self._redis = store.redis
+        self._key = store.redis.shard_key(number, state.shards)
+        self._lease, self._holder = f"{self._key}:lease", token_hex(8)
+        self.meta, self.version = ShardMeta(), 0
+        self.unposted: set[int] = set()
+        """Days whose tally has changed without the books having been told."""
+        self._raw_meta = b""
+        self._plan = Plan()
+
+    async def load(self, lease_ms: int = 0) -> bool:
+        """False if another worker has the lease. A lease only stops workers starving each other."""
+        if lease_ms:
+            claim = Plan().add("SET", self._lease, self._holder, "PX", lease_ms)
+            claim.guard(self._lease, "", "", self._holder)
+            if await self._redis.write(claim):
+                return False
+        version, meta, unposted = await self._redis.ask(
+            "HMGET", self._key, "version", "meta", "unposted"
+        )
+        self.version, self._plan = int(version or 0), Plan()
+        self.meta = _META.decode(meta) if meta else ShardMeta()
+        self._raw_meta = meta or b""
+        posted = self.state.posted(self.number)
+        if self.version < posted:
+            raise StoreChangedError(f"Redis at {self._redis.where} has lost reads.")
+        self.unposted = set(msgspec.msgpack.decode(unposted)) if self.version > posted else set()
+        return True
+
+    async def is_whole(self) -> bool:
+        """In a cluster, one node can lose writes that the node with the books remembers."""
+        version = await self._redis.ask("HGET", self._key, "version")
+        return int(version or 0) >= self.state.posted(self.number)
+
+    def has(self, table: Table[V], section: str) -> bool:
+        return section in self.meta.sections.get(table.name, ())
+
+    async def fetch(self, table: Table[V], wanted: Wanted) -> dict[str, dict[str, Cell[V]]]:
+        """As stored: what this transaction has put is not seen."""
+        plan, asked = Plan(), []
+        for section, points in wanted.items():
+            prefix = f"{self._key}:{table.name}:{section}:"
+            if not self.has(table, section):
+                continue
+            if points is None:
+                for bucket in range(BUCKETS):
+                    plan.add("HGETALL", f"{prefix}{bucket}")
+                asked.append((section, None, BUCKETS))
+            else:
+                buckets = _by_bucket(points)
+                count = sum(plan.get_fields(f"{prefix}{n}", own) for n, own in buckets.items())
+                asked.append((section, list(chain.from_iterable(buckets.values())), count))
+        replies, decode = iter(await self._redis.read(plan)), table.decode
+        found: dict[str, dict[str, Cell[V]]] = {section: {} for section in wanted}
+        for section, names, count in asked:
+            flat = list(chain.from_iterable(islice(replies, count)))
+            if names is None:
+                cells = zip(map(bytes.decode, flat[::2]), map(decode, flat[1::2]), strict=True)
+                found[section] = dict(cells)
+            elif any(flat):
+                found[section] = {p: decode(raw) for p, raw in zip(names, flat, strict=True) if raw}
+        return found
+
+    def put(self, table: Table[V], section: str, cells: Mapping[str, Cell[V]]) -> None:
+        if cells:
+            self.meta.sections.setdefault(table.name, set()).add(section)
+        prefix = f"{self._key}:{table.name}:{section}:"
+        for bucket, points in _by_bucket(cells).items():
+            self._plan.set_fields(f"{prefix}{bucket}", {p: _encode(cells[p]) for p in points})
+
+    def drop(self, table: Table[V], section: str) -> None:
+        self.meta.sections[table.name].discard(section)
+        for bucket in range(BUCKETS):
+            self._plan.add("UNLINK", f"{self._key}:{table.name}:{section}:{bucket}")
+
+    def holds(self, month: str) -> bool:
+        """Whether all of a month's reads are here."""
+        return month not in self.meta.archived and month not in self.meta.restoring
+
+    def want(self, month: str) -> None:
+        """Note that a change cannot be applied until an archived month is restored."""
+        if month not in self.meta.wanted:
+            self.meta.wanted.add(month)
+            self.unposted.add(WATCH)
+
+    def freeze(self, day: date, wanted_month: str) -> None:
+        self.want(wanted_month)
+        self.meta.frozen.add(day.toordinal())
+        self.meta.fresh.add(day.toordinal())
+        self.unposted.add(day.toordinal())
+
+    def expire(self, first: date, last: date = date.max) -> None:
+        """Leave these days to be counted again from scratch."""
+        days = {day for day in self.meta.fresh if first.toordinal() <= day <= last.toordinal()}
+        self.meta.fresh -= days
+        self.unposted |= days
+
+    async def tallies(self, days: Sequence[date]) -> dict[date, Tally]:
+        found = await self._redis.fields(self._key, [day.isoformat() for day in days])
+        return {day: _TALLY.decode(raw) for day, raw in zip(days, found, strict=True) if raw}
+
+    def put_tally(self, day: date, tally: Tally) -> None:
+        self._plan.add("HSET", self._key, day.isoformat(), msgspec.json.encode(tally))
+        self.meta.fresh.add(day.toordinal())
+        self.unposted.add(day.toordinal())
+
+    def note_conflict(self, topic: str, what: str, *, open_now: bool) -> None:
+        self._plan.add("SADD" if open_now else "SREM", f"{self._key}:conflicts:{topic}", what)
+        self.unposted.add(WATCH)
+
+    async def conflicts(self, topic: str) -> tuple[int, list[str]]:
+        """How many there are, and some of them."""
+        key = f"{self._key}:conflicts:{topic}"
+        count, (_, some) = await self._redis.read(Plan().add("SCARD", key).add("SSCAN", key, 0))
+        return count, [each.decode() for each in some]
+
+    async def commit(self, *, leased: bool) -> bool:
+        plan, meta = self._plan, msgspec.msgpack.encode(self.meta, order="deterministic")
+        changed = bool(plan.commands) or meta != self._raw_meta
+        if changed:
+            fields = {"version": self.version + 1, "unposted": _encode(self.unposted)}
+            plan.set_fields(self._key, fields | ({"meta": meta} if meta != self._raw_meta else {}))
+        elif not leased:
+            return True
+        plan.guard(self._key, "version", str(self.version) if self.version else "")
+        plan.guard(self._lease, "", "", self._holder)
+        if leased:
+            plan.add("DEL", self._lease)
+        if await self._redis.write(plan):
+            return False
+        self.version += changed
+        return True
+
+
+async def load_all(store: Store, state: State) -> list[Shard]:
+    shards = [Shard(store, state, number) for number in range(state.shards)]
+    await asyncio.gather(*(shard.load() for shard in shards))
+    return shards
+
+
+@dataclass(frozen=True)
+class Usage:
+    tallies: dict[date, Tally]
+    pending: set[date]
+    """Days that some shard has yet to count again. Their tallies are out of date or partial."""
+    known_accounts: frozenset[str]
+
+
+class UsageReader:
+    """Adds up the shards' tallies, and keeps the sums of recent days."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._sums: dict[date, tuple[list[bytes | None], Tally]] = {}
+
+    def _sum(self, day: date, parts: list[bytes | None]) -> Tally:
+        cached = self._sums.pop(day, None)
+        if not cached or cached[0] != parts:
+            cached = parts, Tally.sum(_TALLY.decode(raw) for raw in parts if raw)
+        self._sums[day] = cached
+        if len(self._sums) > 128:
+            del self._sums[next(iter(self._sums))]
+        return cached[1]
+
+    async def read(
+        self, state: State, days: Sequence[date], *, even_pending: bool = False
+    ) -> Usage:
+        redis, fields = self._store.redis, ["meta", *(day.isoformat() for day in days)]
+        keys = (redis.shard_key(number, state.shards) for number in range(state.shards))
+        replies = await asyncio.gather(*(redis.fields(key, fields) for key in keys))
+        metas = [_META.decode(reply[0]) if reply[0] else ShardMeta() for reply in replies]
+        pending = {
+            day
+            for meta in metas
+            for day in days
+            if meta.recounts != len(state.recounts) or day.toordinal() not in meta.fresh
+        }
+        tallies = {
+            day: self._sum(day, [reply[at] for reply in replies])
+            for at, day in enumerate(days, 1)
+            if even_pending or day not in pending
+        }
+        return Usage(tallies, pending, frozenset(chain.from_iterable(m.accounts for m in metas)))

@@ -1,0 +1,237 @@
+"""The store's own record: its format, the books' settings, the clock and the work queues."""
+
+import asyncio
+import json
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from secrets import token_hex
+from typing import NamedTuple
+
+from citygate.errors import RefusedError, StoreChangedError
+from citygate.rules.month import Books
+from citygate.rules.tariff import Tariff
+from citygate.rules.versions import instant_at, microseconds
+from citygate.store.connection import Connection, Plan, pairs
+from citygate.tariffs.loading import parse_tariff
+
+FORMAT = 1
+QUEUES = ("cashout", "fees", "settlement", "clock")
+"""The services that calculate. Each has a queue of marked items, a version and an outbox."""
+TRADES = "trades"
+ALERTS = "alerts"
+
+
+class Mark(NamedTuple):
+    sequence: int
+    """Of the oldest change that is not yet calculated."""
+    since_ms: int
+
+
+Queue = dict[str, Mark]
+
+
+@dataclass(frozen=True)
+class State:
+    books: Books
+    books_id: str
+    shards: int
+    sequence: int
+    """Rises with every write that marks work."""
+    clock_sequence: int
+    clock_mode: str
+    target: datetime | None
+    """Where a manual clock has been told to go."""
+    recounts: list[int]
+    """For each change of tariff that alters usage, the ordinal of the first day that it alters."""
+    rebuilding: bool
+    queues: Mapping[str, Queue]
+    fields: Mapping[str, bytes]
+
+    def number(self, name: str) -> int:
+        return int(self.fields.get(name, 0))
+
+    def version(self, service: str) -> int:
+        return self.number(f"version:{service}")
+
+    def posted(self, shard: int) -> int:
+        """The shard's latest version whose changes are marked in the queues."""
+        return self.number(f"posted:{shard}")
+
+
+class Write(Plan):
+    """A change to the books. It fails if the store was replaced since it was checked."""
+
+    def __init__(self, store: "Store", since_ms: int | None = None) -> None:
+        super().__init__()
+        self.key = store.key
+        self.meta = store.key("meta")
+        self.wakes: set[str] = set()
+        """The services that this gives work to."""
+        self.since_ms = since_ms or time.time_ns() // 1_000_000
+        self.guard(self.meta, "generation", store.generation)
+
+    def _marking(self, name: str, service: str, *args: object) -> None:
+        self.wakes.add(service)
+        queue = self.key("queue", service)
+        self.add(name, queue, self.place(self.meta), str(self.since_ms), *args)
+
+    def mark(self, service: str, *items: str) -> None:
+        for item in items:
+            self._marking("mark", service, item)
+
+    def mark_days(self, service: str, first: date = date.min, last: date = date.max) -> None:
+        """Those of these days that are open."""
+        days = self.place(self.key("days"))
+        self._marking("mark_days", service, days, first.toordinal(), last.toordinal())
+
+    def open_days(self, days: Iterable[date]) -> None:
+        """An open day is tallied and calculated: it has begun, or has a read or a nomination."""
+        for day in days:
+            self.add("ZADD", self.key("days"), day.toordinal(), day.isoformat())
+            self.mark("cashout", day.isoformat())
+
+    def done(self, service: str, state: State, items: Iterable[str]) -> None:
+        """Take items off a queue, unless they were marked again after `state` was read.
+
+        The version is bumped even when nothing changed, or a slower worker could still win.
+        """
+        field, version = f"version:{service}", state.version(service)
+        self.guard(self.meta, field, str(version) if version else "")
+        self.add("HINCRBY", self.meta, field, 1)
+        for item in items:
+            self.add("done", self.key("queue", service), state.sequence, item)
+
+    def raise_to(self, field: str, value: int) -> None:
+        self.add("max", self.meta, field, str(value))
+
+    def set_clock(self, now: datetime, *, passes_deadline: bool) -> None:
+        self.raise_to("clock", microseconds(now))
+        if passes_deadline:
+            self.add("stamp", self.meta, "clock_sequence")
+
+    def set_target(self, now: datetime) -> None:
+        self.wakes.add("clock")
+        self.raise_to("target", microseconds(now))
+
+    def set_tariff(self, tariff: Tariff, recounts: list[int]) -> None:
+        self.add("HSET", self.key("tariffs"), tariff.fingerprint, tariff.text)
+        self.set_fields(self.meta, {"tariff": tariff.fingerprint, "recounts": json.dumps(recounts)})
+        for service in QUEUES:
+            self.add("HINCRBY", self.meta, f"version:{service}", 1)
+
+    def mark_everything(self, months: Iterable[str]) -> None:
+        self.mark_days("cashout")
+        self.mark_days("fees")
+        self.mark("settlement", TRADES, *months)
+        self.mark("clock", ALERTS)
+        self.add("stamp", self.meta, "clock_sequence")
+        self.wakes.add("metering")
+
+
+def _instant(micros: bytes | None) -> datetime | None:
+    return instant_at(int(micros)) if micros else None
+
+
+class Store:
+    def __init__(self, connection: Connection) -> None:
+        self.redis = connection
+        self.key = connection.key
+        self.generation = ""
+        self.shard_locks: dict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
+        """So that one process's services do not race each other."""
+        self._run_id: bytes | None = None
+        self._tariffs: dict[bytes, Tariff] = {}
+
+    async def create(
+        self, books_id: str, books: Books, shards: int, *, rebuilding: bool = False
+    ) -> None:
+        """Of several services that start together on an empty store, one does this."""
+        write = Write(self)
+        fields = {
+            "format": FORMAT,
+            "generation": token_hex(8),
+            "books_id": books_id,
+            "first_gas_day": books.first_gas_day.isoformat(),
+            "shards": shards,
+            "rebuilding": int(rebuilding),
+        }
+        write.set_fields(write.meta, fields)
+        write.set_tariff(books.tariff, [])
+        await self.redis.write(write)
+
+    async def format(self) -> int:
+        """Zero if the store is empty."""
+        found = int(await self.redis.ask("HGET", self.key("meta"), "format") or 0)
+        if found > FORMAT:
+            raise RefusedError(
+                f"The store has format {found}, which is newer than this release's {FORMAT}; "
+                "upgrade Citygate."
+            )
+        return found
+
+    async def state(self, *queues: str) -> State:
+        """As of one moment. Read it before the facts, so that they are at least as new."""
+        plan = Plan().add("HGETALL", self.key("meta")).add("run_id", self.key("meta"))
+        for service in queues:
+            plan.add("HGETALL", self.key("queue", service))
+        meta, run_id, *marked = await self.redis.read(plan)
+        fields = pairs(meta)
+        generation = fields.get("generation", b"").decode()
+        if not self.generation:
+            self.generation, self._run_id = generation, run_id
+        if not generation or (generation, run_id) != (self.generation, self._run_id):
+            raise StoreChangedError(f"Redis at {self.redis.where} was restarted or emptied.")
+        if (fingerprint := fields["tariff"]) not in self._tariffs:
+            text = await self.redis.ask("HGET", self.key("tariffs"), fingerprint)
+            self._tariffs[fingerprint] = parse_tariff(text.decode())
+        first_gas_day = date.fromisoformat(fields["first_gas_day"].decode())
+        return State(
+            books=Books(self._tariffs[fingerprint], first_gas_day, _instant(fields.get("clock"))),
+            books_id=fields["books_id"].decode(),
+            shards=int(fields["shards"]),
+            sequence=int(fields.get("sequence", 0)),
+            clock_sequence=int(fields.get("clock_sequence", 0)),
+            clock_mode=fields.get("clock_mode", b"").decode(),
+            target=_instant(fields.get("target")),
+            recounts=json.loads(fields["recounts"]),
+            rebuilding=fields["rebuilding"] == b"1",
+            queues={
+                service: {k: Mark(*map(int, v.split()[:2])) for k, v in pairs(items).items()}
+                for service, items in zip(queues, marked, strict=True)
+            },
+            fields=fields,
+        )
+
+    async def commit(self, write: Write) -> bool:
+        """False if another worker got there first."""
+        failed = await self.redis.write(write)
+        if failed == 1:
+            raise StoreChangedError(f"Redis at {self.redis.where} was emptied or replaced.")
+        return not failed
+
+    async def set(self, **fields: str | int) -> None:
+        write = Write(self)
+        write.set_fields(write.meta, fields)
+        await self.commit(write)
+
+    async def open_days(self, first: date = date.min, last: date = date.max) -> list[date]:
+        bounds = first.toordinal(), last.toordinal()
+        days = await self.redis.ask("ZRANGEBYSCORE", self.key("days"), *bounds)
+        return [date.fromisoformat(day.decode()) for day in days]
+
+    async def offsets(self) -> dict[tuple[str, int], int]:
+        """For each input partition, the offset before which everything is stored."""
+        stored = await self.redis.hash(self.key("offsets"))
+        return {
+            (topic, int(partition)): int(offset)
+            for name, offset in stored.items()
+            for topic, partition in [name.rsplit("/", 1)]
+        }
+
+
+def record_offsets(write: Write, offsets: Mapping[tuple[str, int], int]) -> None:
+    for (topic, partition), offset in offsets.items():
+        write.add("max", write.key("offsets"), f"{topic}/{partition}", str(offset))
