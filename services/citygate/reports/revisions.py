@@ -1,0 +1,60 @@
+"""A line's revisions, and what changed from each to the next."""
+
+from collections.abc import Sequence
+from datetime import datetime, tzinfo
+
+from pydantic import BaseModel, Field
+
+from citygate.reports import wording as w
+from citygate.reports.table import Table
+from citygate.reports.working import working
+from citygate.rules.terms import Terms
+from citygate_contracts import LedgerEntry
+from citygate_contracts.outputs import Dollars
+
+
+class Change(BaseModel):
+    figure: str
+    before: str | None = Field(description="Null if the working had no such figure.")
+    after: str | None
+
+
+class Revision(BaseModel):
+    revision: int
+    booked_at: datetime | None
+    amount: Dollars
+    delta: Dollars
+    changes: list[Change] = Field(description="Since the revision before.")
+
+    def headline(self, zone: tzinfo) -> str:
+        when = f", booked {w.local_time(self.booked_at, zone)}" if self.booked_at else ""
+        change = f" (a change of {w.dollars(self.delta)})" if self.revision > 1 else ""
+        return f"Revision {self.revision}{when}: {w.who_pays(self.amount)}{change}"
+
+    @property
+    def table(self) -> Table:
+        rows = [[each.figure, each.before, each.after] for each in self.changes]
+        return Table(columns=["What changed", "Before", "After"], rows=rows)
+
+
+def _figures(entry: LedgerEntry, terms: Terms) -> dict[str, str]:
+    """The result of each step, after the inputs that it shows only in passing."""
+    figures: dict[str, str] = {}
+    for step in working(entry.kind, entry.detail, entry.amount, terms):
+        figures |= step.inputs | {step.title: step.result}
+    return figures
+
+
+def revisions_of(entries: Sequence[LedgerEntry], terms: Terms) -> list[Revision]:
+    revisions: list[Revision] = []
+    before: dict[str, str] = {}
+    for entry in entries:
+        after = _figures(entry, terms)
+        changes = [
+            Change(figure=figure, before=before.get(figure), after=after.get(figure))
+            for figure in after | before
+            if revisions and before.get(figure) != after.get(figure)
+        ]
+        revisions.append(Revision(**dict(entry), changes=changes))
+        before = after
+    return revisions

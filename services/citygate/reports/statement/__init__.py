@@ -1,0 +1,35 @@
+"""Monthly statements, as printable HTML and xlsx."""
+
+import asyncio
+from collections.abc import Collection
+from pathlib import Path
+
+from citygate.reports.settled import settled_month
+from citygate.reports.source import Source
+from citygate.reports.statement.corrections import corrections_in
+from citygate.reports.statement.figures import Statement, statement_of
+from citygate.reports.statement.names import file_stem
+
+
+def write_statement(statement: Statement, accounts: Collection[str], out_dir: Path) -> list[Path]:
+    """`accounts` are all those of the month, whose files may share the folder."""
+    # Jinja and openpyxl are slow to import, and most reports need neither.
+    from citygate.reports.statement.page import as_html
+    from citygate.reports.statement.workbook import as_xlsx
+
+    out_dir.mkdir(parents=True, exist_ok=True)
+    stem = file_stem(statement.month, statement.account_id, accounts)
+    html, xlsx = out_dir / f"{stem}.html", out_dir / f"{stem}.xlsx"
+    html.write_bytes(as_html(statement))
+    xlsx.write_bytes(as_xlsx(statement))
+    return [html, xlsx]
+
+
+async def write_statements(source: Source, month: str, out_dir: Path) -> list[Path]:
+    """Both files for each account that has days or lines in the month."""
+    settled, corrections = await settled_month(source, month), await corrections_in(source, month)
+    paths = []
+    for account_id in settled.accounts:
+        statement = statement_of(settled, account_id, corrections)
+        paths += await asyncio.to_thread(write_statement, statement, settled.accounts, out_dir)
+    return paths

@@ -1,0 +1,33 @@
+"""Entries that were booked during a month but belong to earlier ones."""
+
+from datetime import datetime
+
+from citygate.reports.source import Source
+from citygate.rules.calendar import add_months, first_day
+from citygate_contracts import LedgerEntry
+
+
+async def corrections_in(source: Source, month: str) -> list[LedgerEntry]:
+    """Restatements, and first entries that came after their month had closed.
+
+    A month closes when its month-end cashout is first booked. That is always a little after
+    the deadline, and long after it when a replay's clock jumps.
+    """
+    tariff = (await source.books()).tariff
+    since, until = (tariff.starts_at(first_day(each)) for each in (month, add_months(month, 1)))
+    entries = [e for e in await source.entries_booked(since, until) if e.period[:7] < month]
+    deadlines = {e.period[:7]: tariff.month_end_at(e.period[:7]) for e in entries}
+    earliest = min(deadlines.values(), default=since)
+    before = await source.entries_booked(earliest, since) if earliest < since else []
+
+    closed: dict[str, datetime] = {}
+    for entry in (*before, *entries):
+        if entry.kind == "month_end_cashout" and entry.booked_at:
+            closed[entry.period] = min(entry.booked_at, closed.get(entry.period, entry.booked_at))
+    closed = deadlines | closed
+    late = [
+        entry
+        for entry in entries
+        if entry.revision > 1 or (entry.booked_at and entry.booked_at > closed[entry.period[:7]])
+    ]
+    return sorted(late, key=lambda entry: (entry.period, entry.line_id, entry.revision))
