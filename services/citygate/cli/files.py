@@ -1,0 +1,218 @@
+"""The commands that need only files: `settle`, `read` and `init`."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from citygate.cli.options import (
+    FirstGasDayOption,
+    TariffOption,
+    parse_day,
+    parse_instant,
+    parse_month,
+)
+from citygate.errors import BadInputError
+
+HELD_EXIT_CODE = 3
+_PANEL = "Reading files"
+
+
+def _reading(flag: str, metavar: str | None, about: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(
+        flag, metavar=metavar, help=about, rich_help_panel=_PANEL, show_default=False
+    )
+    return option
+
+
+AsOption = Annotated[
+    str | None, _reading("--as", "NAME", "The input that a file holds, if its name does not say.")
+]
+MapOption = Annotated[
+    list[str] | None,
+    _reading("--map", "COLUMN=FIELD", "What a column holds; COLUMN= leaves it out."),
+]
+SetOption = Annotated[
+    list[str] | None, _reading("--set", "FIELD=VALUE", "A value for rows that have none.")
+]
+DecimalOption = Annotated[
+    str | None,
+    _reading("--decimal", "point|comma", "The decimal mark, if the file does not show it."),
+]
+DatesOption = Annotated[
+    str | None, _reading("--dates", "month-first|day-first", "How to read 01/02/2024.")
+]
+TradeDatesOption = Annotated[
+    bool, _reading("--trade-dates", None, "Prices are dated by trade, and flow from the next day.")
+]
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
+    """For the readers' `progress`. It shows only on a terminal, and leaves nothing behind."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=None)
+        yield lambda label, done, total: bar.update(
+            task, description=escape(label), completed=done, total=total or 2 * done
+        )
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def settle(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of inputs.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")],
+    month: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="By default, each that has nominations.")
+    ] = None,
+    first_gas_day: FirstGasDayOption = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="INSTANT", help="The clock. By default, now.")
+    ] = None,
+    tariff: TariffOption = None,
+    statements: Annotated[bool, typer.Option(help="Write each account's statement.")] = True,
+    maps: MapOption = None,
+    sets: SetOption = None,
+    decimal: DecimalOption = None,
+    dates: DatesOption = None,
+    trade_dates: TradeDatesOption = False,
+) -> None:
+    """Settle a folder of files, with no broker. Exits 2 on bad input, 3 if lines are held."""
+    import asyncio
+
+    from rich.console import Console
+
+    from citygate.files import summary
+    from citygate.files.folder import load_folder
+    from citygate.files.inputs import ReadOptions, collector_paused
+    from citygate.files.results import write_results
+    from citygate.reports.source import FolderSource
+    from citygate.reports.statement import write_statements
+    from citygate.rules.month import Month, settle_month
+    from citygate.settings import Settings
+
+    if out.exists() and not out.is_dir():
+        raise BadInputError(f"--out {out} is a file. Name a folder.")
+    if out.resolve() == directory.resolve():
+        raise BadInputError(
+            "--out is the folder of inputs, where the next run would take these trade decisions "
+            "as final. Name another folder."
+        )
+    start = parse_day(first_gas_day) if first_gas_day else None
+    with collector_paused(), progress_bar() as progress:
+        folder = load_folder(
+            directory,
+            Settings.load(tariff=tariff, first_gas_day=start),
+            month=parse_month(month) if month else None,
+            as_of=parse_instant(as_of) if as_of else None,
+            options=ReadOptions.from_flags(None, maps, sets, decimal, dates, trade_dates),
+            progress=progress,
+        )
+        source = FolderSource(folder.facts, folder.books, folder.months)
+        months: list[Month] = []
+        for name in folder.months:
+            if progress:
+                progress(f"Settling {name}", len(months), len(folder.months))
+            months.append(settle_month(asyncio.run(source.facts(name))))
+        write_results(
+            out,
+            ((x.kind, x.account_id, x.period, x.amount) for each in months for x in each.lines),
+            (day for each in months for day in each.account_days),
+            (decision for each in months for decision in each.decisions),
+            {trade_id for each in months for trade_id in summary.changed_trades(each)},
+        )
+        for done, name in enumerate(folder.months if statements else ()):
+            if progress:
+                progress(f"Writing the statements of {name}", done, len(folder.months))
+            asyncio.run(write_statements(source, name, out / "statements"))
+    show_notes(folder.notes)
+    for each in months:
+        Console(highlight=False).print(summary.accounts_table(each))
+    for line in summary.alert_lines(months):
+        print(line)
+    print(
+        f"Wrote ledger.csv, days.csv, trade-decisions.csv{', statements/' * statements} to {out}."
+    )
+    if held := list(summary.held_lines(months)):
+        print(
+            *held,
+            "Held lines were left out. Add what they need, and settle again.",
+            sep="\n",
+            file=sys.stderr,
+        )
+        raise typer.Exit(HELD_EXIT_CODE)
+
+
+def read(
+    file: Annotated[Path, typer.Argument(help="CSV, TSV, xlsx, JSON or Green Button XML.")],
+    read_as: AsOption = None,
+    maps: MapOption = None,
+    sets: SetOption = None,
+    decimal: DecimalOption = None,
+    dates: DatesOption = None,
+    trade_dates: TradeDatesOption = False,
+    save: Annotated[
+        bool, _reading("--save", None, "Keep these options beside the file, for every command.")
+    ] = False,
+    tariff: TariffOption = None,
+) -> None:
+    """Print a file as clean CSV, to show how it is understood."""
+    import io
+    import json
+
+    from citygate.files.inputs import ReadOptions, check_inputs
+    from citygate.files.options import save_for
+    from citygate.files.results import write_csv
+    from citygate.settings import Settings
+    from citygate.tariffs.loading import load_tariff
+    from citygate_contracts import INPUTS
+
+    if file.is_dir():
+        raise BadInputError(f"{file} is a folder. Name one file in it.")
+    options = ReadOptions.from_flags(read_as, maps, sets, decimal, dates, trade_dates)
+    with progress_bar() as progress:
+        checked = check_inputs(
+            [file], load_tariff(Settings.load(tariff=tariff).tariff), options, progress
+        )
+    if len(checked.names) > 1:
+        raise BadInputError(f"{file} holds {', '.join(checked.names)}. Choose one with --as.")
+    show_notes(checked.notes)
+    if save:
+        show_notes([f"the options are saved in {save_for(file, options)}."])
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    columns = INPUTS[checked.names[0]].columns
+    records = (json.loads(value) for _, _, value in checked.messages())
+    write_csv(sys.stdout, columns, ([record.get(name) for name in columns] for record in records))
+
+
+def init(directory: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")]) -> None:
+    """Write a small example of every input, and a tariff, to start from."""
+    from shlex import quote
+
+    from citygate.files.example import MONTH, write_example
+    from citygate.files.folder import TARIFF_FILE
+    from citygate.tariffs.loading import shipped
+
+    write_example(directory, shipped())
+    folder, tariff = quote(str(directory)), quote(str(directory / TARIFF_FILE))
+    print(f"Wrote made-up inputs for {MONTH}, and a tariff, to {directory}. Next:")
+    print(f"  citygate settle {folder} --tariff {tariff} --out results")
+
+
+def register(app: typer.Typer) -> None:
+    for command in (settle, read, init):
+        app.command()(command)

@@ -1,0 +1,62 @@
+"""The text of a cell, on its way in and on its way out."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+Row = tuple[int, list[str]]
+"""A line number, and the cells that start on it."""
+Score = Callable[[Sequence[str]], int]
+"""How many of the wanted columns a row names, were it the header."""
+Progress = Callable[[str, int, int], None]
+"""Is told what is being worked on, how much of it is done, and how much there is."""
+
+_INVISIBLE = " \t\r\n\x00\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
+_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_ESCAPED = re.compile(r"'+(\s*[=+\-@]|[\t\r]|[0-9]+\Z)")
+_TEXT_FORMULA = re.compile(r'="([^"]*)"')
+
+
+class Number(str):
+    """A cell that its format stores as a number, so its point is surely a decimal point."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells, from any format."""
+
+    label: str
+    rows: Callable[[], Iterator[Row]]
+    """Each call starts again from the top."""
+    delimiter: str = ""
+    has_quotes: bool = True
+    sheet: str = ""
+
+
+def safe_text(text: str) -> str:
+    """Text that no spreadsheet takes for a formula. `trimmed` gives the original back."""
+    risky = _FORMULA.match(text) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if risky or _ESCAPED.match(text) else text
+
+
+def trimmed(cell: str) -> str:
+    """Without padding, or the marks that keep a spreadsheet from changing text."""
+    if isinstance(cell, Number):
+        return cell
+    text = cell.strip(_INVISIBLE)
+    if text[:1] == "'" and _ESCAPED.match(text):
+        return text[1:]
+    if text[:1] == "=" and (match := _TEXT_FORMULA.fullmatch(text)):
+        return match[1]
+    return text
+
+
+def words_of(text: str) -> list[str]:
+    """In lower case, split at anything but a letter or digit, and inside camelCase."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+
+
+def squashed(text: str) -> str:
+    """The same for any case, spacing or punctuation."""
+    return "".join(words_of(text))

@@ -1,0 +1,54 @@
+"""CSV and its kin: cells between commas, semicolons, tabs or bars."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from citygate.files.cells import Grid, Progress, Row, Score
+from citygate.files.encoding import TextFile
+from citygate.files.findings import UnreadableError
+from citygate.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
+
+DELIMITERS = ",;\t|"
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+
+
+def _delimiter(first_lines: list[str], score: Score) -> str:
+    """The one under which some line is the best header."""
+    if first_lines and (hint := _EXCEL_HINT.fullmatch(first_lines[0])) and hint[1] in DELIMITERS:
+        return hint[1]
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        best = 0, 0
+        with suppress(csv.Error):
+            for cells in csv.reader(first_lines, delimiter=delimiter, skipinitialspace=True):
+                best = max(best, (score(cells[:MAX_COLUMNS]), len(cells)))
+        return best
+
+    return max(DELIMITERS, key=merit)
+
+
+def read_delimited(text: TextFile, score: Score, progress: Progress | None) -> Grid:
+    filled = (line for line in text.lines() if line.strip())
+    delimiter = _delimiter(list(islice(filled, MAX_TITLE_ROWS + 1)), score)
+
+    def rows() -> Iterator[Row]:
+        # Unless it is strict, a quote that is never closed swallows the rows after it.
+        reader = csv.reader(
+            text.lines(progress), delimiter=delimiter, skipinitialspace=True, strict=True
+        )
+        line = 1
+        try:
+            for cells in reader:
+                yield line, cells
+                line = reader.line_num + 1
+        except csv.Error as error:
+            cause = (
+                f"a quote is stray or never closed, or a cell is too long ({error}). "
+                "Close the quote, and double any quote inside a quoted cell."
+            )
+            raise UnreadableError(text.label, line, cause) from None
+
+    return Grid(text.label, rows, delimiter, text.has_quotes)

@@ -1,0 +1,89 @@
+"""What a column's header says: its field, and perhaps a unit or a time zone."""
+
+import re
+from collections.abc import Mapping
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache
+from typing import Any, Literal, NamedTuple, get_args
+
+from citygate.files.cells import squashed, words_of
+from citygate.files.dates import ZONE_WORDS
+from citygate.files.vocabulary import HEADERS, UNITS
+from citygate_contracts import INPUTS
+
+Sort = Literal["id", "text", "word", "number", "day", "month", "instant"]
+
+_FILLERS = frozenset(("in", "per", "usd", "us", "dollars", "local"))
+_AUXILIARY: dict[str, Sort] = {
+    "period_end": "day",
+    "trade_date": "day",
+    "days": "number",
+    "minutes": "number",
+}
+
+
+class Heading(NamedTuple):
+    words: tuple[str, ...]
+    """Without the unit and the zone."""
+    unit: str | None
+    zone: str | None
+
+
+def heading_of(text: str) -> Heading:
+    words = words_of(re.sub(r"(?i)mmbtu|kwh|dth", lambda match: match[0].upper(), text))
+    units = [word for word in words if word in UNITS]
+    zones = [word for word in words if word in ZONE_WORDS]
+    rest = tuple(word for word in words if word not in {*units[:1], *zones[:1], *_FILLERS})
+    return Heading(rest, UNITS[units[0]] if units else None, zones[0] if zones else None)
+
+
+def _types_in(annotation: Any) -> set[Any]:
+    return {annotation}.union(*map(_types_in, get_args(annotation)))
+
+
+def _sort_of(name: str, annotation: Any) -> Sort:
+    types = _types_in(annotation)
+    by_type: dict[type, Sort] = {datetime: "instant", date: "day", Decimal: "number", str: "id"}
+    if name in ("month", "reason"):
+        return "month" if name == "month" else "text"
+    found: list[Sort] = [sort for each, sort in by_type.items() if each in types]
+    return found[0] if found else "word"
+
+
+@cache
+def sorts(kind: str) -> dict[str, Sort]:
+    """Every name that a column of this input can have, and the sort of value under it."""
+    fields = INPUTS[kind].model.model_fields
+    own = {f.alias or name: _sort_of(name, f.annotation) for name, f in fields.items()}
+    others = {name: _AUXILIARY.get(name, "text") for name in HEADERS[kind].values()}
+    return others | own
+
+
+@cache
+def required(kind: str) -> tuple[str, ...]:
+    fields = INPUTS[kind].model.model_fields
+    return tuple(field.alias or name for name, field in fields.items() if field.is_required())
+
+
+@cache
+def _wordings(kind: str) -> dict[str, str]:
+    return HEADERS[kind] | {squashed(name): name for name in sorts(kind)}
+
+
+def field_named(kind: str, text: str) -> str | None:
+    return _wordings(kind).get(squashed(text))
+
+
+def field_of(kind: str, header: str, mapped: Mapping[str, str]) -> tuple[str | None, int]:
+    """The field that a header names, and how surely: by --map, its own name, or a wording."""
+    for column, target in mapped.items():
+        if squashed(column) == squashed(header) and (not target or field_named(kind, target)):
+            return field_named(kind, target), 3
+    heading = heading_of(header)
+    for wording in (squashed(header), "".join(heading.words)):
+        if field := _wordings(kind).get(wording):
+            return field, 2 if wording == squashed(field) else 1
+    if heading.unit and heading.words in ((), ("used",)):
+        return next((f for f in ("quantity", "midpoint") if f in sorts(kind)), None), 1
+    return None, 0

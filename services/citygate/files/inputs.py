@@ -1,0 +1,161 @@
+"""The one reader behind `read`, `publish` and `settle`."""
+
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from citygate.errors import BadInputError
+from citygate.files.cells import Progress, squashed
+from citygate.files.findings import Findings, UnreadableError, place, quoted
+from citygate.files.headers import field_named
+from citygate.files.layout import layout_of
+from citygate.files.options import NO_OPTIONS, ReadOptions
+from citygate.files.plain_reads import PlainReads
+from citygate.files.records import Records
+from citygate.files.sources import Source, find_sources, tables_of
+from citygate.rules.facts import Facts
+from citygate.rules.tariff import Tariff
+from citygate.rules.versions import Version
+from citygate_contracts import INPUTS
+
+__all__ = ["CheckedInputs", "Progress", "ReadOptions", "check_inputs", "read_sources"]
+
+
+@dataclass(frozen=True)
+class _Part:
+    path: Path
+    state: tuple[int, int]
+    records: Records
+    plain: PlainReads | None
+
+
+def _state(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+@dataclass(frozen=True)
+class CheckedInputs:
+    facts: Facts
+    notes: list[str]
+    count: int
+    _parts: list[_Part]
+
+    @property
+    def names(self) -> list[str]:
+        """The inputs that were read, in the order in which they are published."""
+        return [n for n in INPUTS if any(part.records.kind.name == n for part in self._parts)]
+
+    def messages(self) -> Iterator[tuple[str, str, bytes]]:
+        """Each fact's input, Kafka key and JSON, from a second pass over the files."""
+        for part in self._parts:
+            if _state(part.path) != part.state:
+                raise BadInputError(f"{part.path} changed after it was checked. Try again.")
+        for name in self.names:
+            for part in (part for part in self._parts if part.records.kind.name == name):
+                general = ((str(fact.key[0]), fact.to_bytes()) for _, fact in part.records)
+                for key, value in part.plain.messages() if part.plain else general:
+                    yield name, key, value
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Reads hold no cycles, and looking for some among millions of them takes most of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+class _Reading:
+    def __init__(self, tariff: Tariff, findings: Findings, progress: Progress | None) -> None:
+        self.tariff, self.findings, self.progress = tariff, findings, progress
+        self.facts = Facts(tariff)
+        self.parts: list[_Part] = []
+        self.count = 0
+        self.headers: list[tuple[str, list[str]]] = []
+
+    def read(self, source: Source) -> None:
+        for kind, table in tables_of(source, self.tariff, self.findings, self.progress):
+            self.headers.append((kind, table.header))
+            if layout := layout_of(kind, table, source.options):
+                records = Records(table, layout, source.options, self.tariff)
+                plain = PlainReads(records) if PlainReads.suits(records) else None
+                self.parts.append(_Part(source.path, _state(source.path), records, plain))
+                self._add(len(self.parts) - 1)
+
+    def _add(self, number: int) -> None:
+        part, conflict = self.parts[number], partial(self._conflict, number)
+        if part.plain:
+            self.count += part.plain.add_to(self.facts, number, conflict)
+            return
+        for line, fact in part.records:
+            self.count += 1
+            if earlier := self.facts.add(part.records.kind.name, fact, (0, number, line)):
+                conflict(line, earlier)
+
+    def _conflict(self, number: int, line: int, earlier: Version[Any]) -> None:
+        records, other = self.parts[number].records, self.parts[earlier.partition].records
+        cause = (
+            f"has the same {', '.join(records.kind.model.KEY)} and revision as "
+            f"{place(other.table.grid.label, earlier.offset)}, but differs from it. "
+            "Remove one, or give the right one a higher revision."
+        )
+        self.findings.refuse(records.table.grid.label, line, cause)
+
+    def check_flags(self, options: ReadOptions) -> None:
+        """A flag that fits no file is a slip, and what it was meant to change would be misread."""
+        for name in options.values:
+            if not any(field_named(kind, name) for kind, _ in self.headers):
+                self.findings.refuse("--set", None, f"{quoted(name)} is not a field of the input.")
+        for column, name in options.columns.items():
+            kinds = [k for k, header in self.headers if squashed(column) in map(squashed, header)]
+            if not kinds:
+                self.findings.refuse("--map", None, f"no column is called {quoted(column)}.")
+            elif name and not any(field_named(kind, name) for kind in kinds):
+                fields = ", ".join(INPUTS[kinds[0]].columns)
+                self.findings.refuse("--map", None, f"{quoted(name)} is not one of {fields}.")
+
+
+def read_sources(
+    sources: Sequence[Source],
+    tariff: Tariff,
+    flags: ReadOptions,
+    findings: Findings,
+    progress: Progress | None,
+) -> CheckedInputs:
+    """What is wrong is left in `findings`."""
+    reading = _Reading(tariff, findings, progress)
+    with collector_paused():
+        for source in sources:
+            try:
+                reading.read(source)
+            except UnreadableError as error:
+                findings.problems.append(str(error))
+    if reading.headers:
+        reading.check_flags(flags)
+    elif not findings.problems:
+        findings.problems += findings.notes
+        findings.problems.append("No input was found. `citygate init DIR` writes examples.")
+    return CheckedInputs(reading.facts, findings.notes, reading.count, reading.parts)
+
+
+def check_inputs(
+    paths: Sequence[Path],
+    tariff: Tariff,
+    options: ReadOptions = NO_OPTIONS,
+    progress: Progress | None = None,
+) -> CheckedInputs:
+    """Reads files and folders. Raises BadInputError with every bad row."""
+    findings = Findings()
+    sources = find_sources(paths, options, findings)
+    checked = read_sources(sources, tariff, options, findings, progress)
+    findings.stop_if_refused()
+    return checked

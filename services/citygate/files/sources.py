@@ -1,0 +1,130 @@
+"""Which files to read, and as which input."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from citygate.files.cells import Grid, Progress, squashed, words_of
+from citygate.files.dates import MONTHS
+from citygate.files.findings import Findings
+from citygate.files.formats import SUFFIXES, format_of, grids_of
+from citygate.files.layout import header_score
+from citygate.files.options import SAVED_OPTIONS, ReadOptions, saved_for
+from citygate.files.results import DECISIONS_FILE
+from citygate.files.tables import Table, table_in
+from citygate.rules.tariff import Tariff
+from citygate_contracts import INPUTS
+
+_NAMES = {squashed(name): name for name in INPUTS}
+_SPREADSHEETS = (".xls", ".ods", ".xml")
+"""Named like an input, they are opened too: such a file is refused, never passed over."""
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    label: str
+    options: ReadOptions
+    named: bool
+    """Whether it was asked for by name, rather than found in a folder."""
+
+
+def input_named(name: str) -> str | None:
+    """An input's name in any case or spacing, alone or with a date or a number."""
+    words = [word for word in words_of(name) if word not in MONTHS and word != "part"]
+    return _NAMES.get(re.sub("[0-9]", "", "".join(words)))
+
+
+def is_decisions(path: Path) -> bool:
+    return squashed(path.stem) == squashed(Path(DECISIONS_FILE).stem)
+
+
+def find_sources(paths: Sequence[Path], options: ReadOptions, findings: Findings) -> list[Source]:
+    """--as is for files given by name; in a folder, each file's own name says what it is."""
+    found: dict[Path, bool] = {}
+    for path in paths:
+        if not path.is_dir():
+            found[path] = True
+            continue
+        for child in sorted(path.iterdir()):
+            if child.is_dir() and child.name[0] != ".":
+                findings.note(f"{child.name}/", "a folder inside the folder, so it was not read.")
+            elif not child.name.startswith((".", "~$")) and child.name != SAVED_OPTIONS:
+                found.setdefault(child, False)
+    names = [path.name for path in found]
+    sources = []
+    for path, named in found.items():
+        own = options if named else options.model_copy(update={"read_as": None})
+        label = path.name if names.count(path.name) == 1 else str(path)
+        sources.append(Source(path, label, own.over(saved_for(path)), named))
+    return sources
+
+
+def _unmatched(source: Source, label: str, findings: Findings) -> None:
+    remedy = f"name it after one, such as meter-reads{source.path.suffix}"
+    if source.named and label == source.label:
+        findings.refuse(label, None, f"its name matches no input. Pass --as NAME, or {remedy}.")
+    else:
+        findings.note(label, "matches no input, so it was not read.")
+
+
+def _is_green_button(source: Source) -> bool:
+    with source.path.open("rb") as stream:
+        return b"espi" in stream.read(65536).replace(b"\0", b"").lower()
+
+
+def _grids(
+    source: Source, tariff: Tariff, findings: Findings, progress: Progress | None
+) -> Iterator[tuple[str, Grid]]:
+    path, label, options = source.path, source.label, source.options
+    suffix = path.suffix.lower()
+    by_name = input_named(path.stem) if suffix in SUFFIXES + _SPREADSHEETS else None
+    kind = options.read_as or by_name
+    says_what_it_is = suffix in (".xlsx", ".xlsm") or (
+        suffix == ".xml" and _is_green_button(source)
+    )
+    if not (kind or source.named or says_what_it_is):
+        _unmatched(source, label, findings)
+        return
+    form = format_of(path, label)
+    if form == "xml":
+        # The XML parser is slow to load, and most runs never need it.
+        from citygate.files.green_button import read_green_button
+
+        yield read_green_button(path, label, kind, tariff, findings)
+    elif form == "workbook":
+        sheets = grids_of(path, label, len, findings, progress)
+        if not kind and not any(input_named(grid.sheet) for grid in sheets):
+            _unmatched(source, label, findings)
+            return
+        for grid in sheets:
+            own = input_named(grid.sheet) if len(sheets) > 1 or not kind else None
+            if own and options.read_as not in (None, own):
+                findings.note(grid.label, f"holds {own}, so it was not read.")
+            elif own or kind:
+                yield own or str(kind), grid
+            else:
+                _unmatched(source, grid.label, findings)
+    elif kind:
+        yield kind, grids_of(path, label, header_score(kind, options), findings, progress)[0]
+    else:
+        _unmatched(source, label, findings)
+
+
+def tables_of(
+    source: Source, tariff: Tariff, findings: Findings, progress: Progress | None
+) -> Iterator[tuple[str, Table]]:
+    """Each table of a file with its input. A workbook's cover sheet is passed over."""
+    found = []
+    for kind, grid in _grids(source, tariff, findings, progress):
+        score = header_score(kind, source.options)
+        if table := table_in(grid, score, findings):
+            found.append((kind, table, bool(score(table.header) > 1 or input_named(grid.sheet))))
+        elif grid.label == source.label:
+            findings.note(grid.label, "it is empty.")
+    for kind, table, has_header in found:
+        if has_header or not any(other_has for _, _, other_has in found):
+            yield kind, table
+        else:
+            findings.note(table.grid.label, f"has no header of {kind}, so it was not read.")

@@ -1,0 +1,133 @@
+"""From one cell's text to the value that the contract takes.
+
+Each parser raises ValueError with the rest of a sentence that starts with the field and its text.
+"""
+
+import re
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
+from functools import cached_property, lru_cache, partial
+from typing import Any
+
+from citygate.files import dates
+from citygate.files.cells import squashed
+from citygate.files.conventions import Conventions
+from citygate.files.headers import sorts
+from citygate.files.layout import QUOTES, Layout, columns_of
+from citygate.files.options import ReadOptions
+from citygate.files.tables import Table
+from citygate.files.vocabulary import NOTHING, OPEN_ENDED, VALUES
+from citygate.rules.tariff import Tariff
+from citygate_contracts import INPUTS
+
+Parser = Callable[[str], Any]
+
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
+_SHORTENED = re.compile(r"[0-9](\.[0-9]+)?E\+[0-9]{2}")
+_ENDS = ("end", "flow_end", "last_gas_day")
+TIME_COLUMNS = {
+    "start": "start_time",
+    "first_gas_day": "start_time",
+    "end": "end_time",
+    "last_gas_day": "end_time",
+    "read_at": "read_time",
+}
+
+
+def identifier(text: str) -> str:
+    if _SHORTENED.fullmatch(text):
+        raise ValueError("has lost digits to a spreadsheet. Export the column as text")
+    return _sound(text)
+
+
+def _sound(text: str) -> str:
+    if text[:1] == "#" and _SPREADSHEET_ERROR.fullmatch(text):
+        raise ValueError("is an error or a formula with no result. Recalculate it, or type it in")
+    return str(text)
+
+
+def _word(name: str, text: str) -> str:
+    """What is not a known wording is left for the contract to judge."""
+    if re.fullmatch(r"[0-9]+[.,]0{1,2}", text):
+        text = text[:-1].rstrip("0").rstrip(".,")
+    is_wording = not re.search(r"^[-(]|[0-9]\W+[0-9]", text)
+    return VALUES.get(name, {}).get(squashed(text), text) if is_wording else text
+
+
+class Values:
+    def __init__(self, table: Table, layout: Layout, options: ReadOptions, tariff: Tariff) -> None:
+        self.table, self.layout, self.tariff = table, layout, tariff
+        prices = [at for columns in layout.hubs.values() for at in columns.values()]
+        small = [at for name, at in layout.columns.items() if name in (*QUOTES, "heat_factor")]
+        self.conventions = Conventions(
+            table.grid,
+            table.findings,
+            number_columns=columns_of(layout, "number") + prices,
+            date_columns=columns_of(layout, "day", "instant"),
+            small_columns=small + prices,
+            header_line=table.header_line,
+            in_our_layout=set(table.header) <= set(INPUTS[layout.kind].columns),
+            given_mark=options.decimal,
+            given_order=options.dates,
+        )
+        self._parsers: dict[tuple[str, str], Parser] = {}
+
+    def parser(self, name: str, zone: str = "") -> Parser:
+        """Gives None for a cell that says there is no value. `zone` is that of local times."""
+        if (name, zone) not in self._parsers:
+            parse = partial(self._parse, name, zone)
+            self._parsers[name, zone] = lru_cache(maxsize=4096, typed=True)(parse)
+        return self._parsers[name, zone]
+
+    def _parse(self, name: str, zone: str, text: str) -> Any:
+        sort = sorts(self.layout.kind)[name]
+        if sort in ("id", "text"):
+            return identifier(text) if sort == "id" else _sound(text)
+        if text.casefold() in NOTHING or (name in _ENDS and squashed(text) in OPEN_ENDED):
+            return None
+        _sound(text)
+        if sort == "number":
+            return self.conventions.number(text)
+        if sort == "word":
+            return _word(name, text)
+        if sort == "month":
+            return self.conventions.month(text)
+        headings = (self.layout.heading(each) for each in (name, TIME_COLUMNS.get(name, "")))
+        zone = zone or next((each.zone for each in headings if each.zone), "")
+        return self._instant(text, zone) if sort == "instant" else self._day(name, text, zone)
+
+    def _instant(self, text: str, zone: str) -> datetime:
+        day, clock, own_zone = dates.split_time(text)
+        if clock is None or not day:
+            raise ValueError("needs a date and a time. Write it like 2022-12-23T14:00:00-05:00")
+        if not (own_zone or zone):
+            remark = f"times with no offset were read as {self.tariff.zone.key}. If they are not,"
+            self.table.findings.note(self.table.grid.label, f"{remark} pass --set time_zone=ZONE.")
+        local = own_zone or (dates.zone_named(zone) if zone else self.tariff.zone)
+        return dates.instant_of(self.conventions.calendar_day(day), clock, local)
+
+    @cached_property
+    def _midnight_is_a_time(self) -> bool:
+        """A spreadsheet adds midnight to plain dates, but then no cell has another time."""
+        columns = self.layout.columns
+        timed = {"start_time", "end_time"} & columns.keys()
+        return bool(timed) or self.conventions.has_times(columns_of(self.layout, "day"))
+
+    def _day(self, name: str, text: str, zone: str) -> date:
+        day, clock, _ = dates.split_time(text)
+        if clock is None:
+            return self.conventions.calendar_day(day)
+        if self.layout.kind == "ofo-notices" and (clock or self._midnight_is_a_time):
+            # An order that ends as a gas day starts does not touch that day.
+            before = timedelta(microseconds=name == "last_gas_day")
+            return self.tariff.gas_day_at(self._instant(text, zone) - before)
+        calendar_day = self.conventions.calendar_day(day)
+        whole_day = not clock or (name == "period_end" and clock >= timedelta(hours=23, minutes=59))
+        if whole_day:
+            return calendar_day
+        starts = self._instant(text, zone) == self.tariff.starts_at(calendar_day)
+        # The start of a gas day is also the end of the day before, so an end stays in doubt.
+        if starts and name not in _ENDS:
+            return calendar_day
+        hint = ", or read hours --as interval-reads" * (self.layout.kind == "meter-reads")
+        raise ValueError(f"has a time, so its gas day is in doubt. Give only the date{hint}")
