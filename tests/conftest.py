@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = ["tests.servers", "tests.secure_servers"]
+pytest_plugins = ["tests.servers", "tests.stack_fixtures", "tests.secure_servers"]
 
 settings.register_profile(
     "seeded",

@@ -58,13 +58,13 @@ class Settings(BaseSettings):
             faults = (f"CITYGATE_{str(e['loc'][0]).upper()}: {e['msg']}" for e in error.errors())
             raise BadInputError("; ".join(faults) + ".") from None
 
-    def with_servers(self, *, need_redis: bool = True) -> Self:
+    def with_servers(self, *, need_kafka: bool = True, need_redis: bool = True) -> Self:
         """These settings, with the servers of a local `citygate up` if none is set."""
         settings = self
         if not self.kafka and not self.redis and (local := discover()):
             given = {name: getattr(self, name) for name in self.model_fields_set}
             settings = self.load(**local | given)
-        if not settings.kafka or (need_redis and not settings.redis):
+        if (need_kafka and not settings.kafka) or (need_redis and not settings.redis):
             raise UnreachableError(
                 "No system to talk to: start `citygate up`, or set CITYGATE_KAFKA and "
                 "CITYGATE_REDIS."

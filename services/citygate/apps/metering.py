@@ -13,10 +13,11 @@ from citygate.rules.registers import reading_of
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Stamp, Version
 from citygate.runtime.backlog import until
+from citygate.runtime.derived_reads import store_intervals, store_readings
 from citygate.runtime.handlers import by_point
 from citygate.runtime.intake import BULK_RECORDS
 from citygate.runtime.plain_reads import sort_plain_reads
-from citygate.runtime.point_facts import POINT_INPUTS, store_intervals, store_readings, store_reads
+from citygate.runtime.point_facts import TABLES, store_reads
 from citygate.runtime.service import Service, System, Worker
 from citygate.runtime.tallies import days_to_count, recount, uncounted
 from citygate.runtime.transactions import gather_all, post, transact
@@ -83,7 +84,7 @@ async def _work(worker: Worker) -> bool:
     state = await system.store.state("cashout")
     if not state.queues["cashout"] or not (await _uncounted(system, state))[1]:
         return False
-    topics = [INPUTS[name].topic for name in POINT_INPUTS]
+    topics = [INPUTS[name].topic for name in TABLES]
     give_up_at = time.monotonic() + _LONGEST_DEFERRAL_SECONDS
 
     async def backlog_is_stored() -> bool:

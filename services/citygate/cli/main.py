@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from citygate.cli import recovery, serving, streaming, tariff
 from citygate.errors import CitygateError
 
 app = typer.Typer(
@@ -12,6 +13,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+for commands in (serving, streaming, tariff, recovery):
+    commands.register(app)
 
 
 def main() -> None:

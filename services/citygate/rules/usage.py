@@ -224,6 +224,20 @@ def _count_outages(
         _flag(tally, column, what, point, members[point])
 
 
+def counts_alike(day: date, one: Tariff, other: Tariff) -> bool:
+    """Whether two tariffs make the same of a day's reads."""
+
+    def counting(tariff: Tariff) -> tuple[object, ...]:
+        terms = tariff.on(day)
+        return (
+            *(terms.rounding.therm_places, terms.rounding.mode, terms.estimates),
+            *(terms.outage_days, terms.outage_warning_days, tariff.scales_estimates),
+            *(tariff.is_business_day(day), tariff.read_deadlines(day)),
+        )
+
+    return counting(one) == counting(other)
+
+
 def days_touched(
     day: date, points: Collection[str], tallied: Collection[date], tariff: Tariff
 ) -> Lookup[dict[date, set[str]]]:

@@ -1,13 +1,15 @@
 """One topic's records on their way in: each is checked alone, and a bad one is set aside."""
 
 from base64 import b64encode
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from citygate.messaging.kafka import Record
 from citygate.rules.versions import Stamp
+from citygate.runtime.point_facts import Sections
+from citygate.store.shards import Shard
 from citygate.store.state import State, Write
 from citygate_contracts import DeadLetter, Fact, Input, InvalidMessageError, decode, parse_fact
 
@@ -15,6 +17,10 @@ T = TypeVar("T")
 
 _KEPT_BYTES = 4 * 1024 * 1024
 _READABLE_BYTES = 64 * 1024
+
+
+class PointStorer(Protocol):
+    def __call__(self, shard: Shard, arrived: Sections[Any], *, bulk: bool) -> Awaitable[None]: ...
 
 
 def written_at(record: Record) -> datetime:
@@ -56,8 +62,8 @@ class Arrivals:
     """The books' clock when a record with this timestamp reached the system."""
     bulk: bool = False
     """Many more records are waiting."""
-    only_months: frozenset[str] | None = None
-    """For a restore: leave out the reads of all other months."""
+    divert: PointStorer | None = None
+    """For a restore, which stores service points' facts in its own way."""
     refused: list[DeadLetter] = field(default_factory=list)
 
     def checked(

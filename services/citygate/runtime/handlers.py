@@ -1,18 +1,18 @@
 """The two ways in which facts are stored: by service point in shards, or with the books."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 from citygate.messaging.kafka import Record
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Stamp, Version, fact_from, key_of, merge_into, text_version
-from citygate.runtime.arrivals import Arrivals
+from citygate.runtime.arrivals import Arrivals, PointStorer
 from citygate.runtime.point_facts import Sections
 from citygate.runtime.service import Handler, System
 from citygate.runtime.transactions import gather_all, post, transact
 from citygate.store.facts import Change, merge_facts
-from citygate.store.shards import Shard, shard_of
+from citygate.store.shards import shard_of
 from citygate.store.state import Write
 from citygate_contracts import INPUTS
 
@@ -47,10 +47,6 @@ def with_the_books(name: str, mark: Marker) -> dict[str, Handler]:
     return {INPUTS[name].topic: handle}
 
 
-class PointStorer(Protocol):
-    def __call__(self, shard: Shard, arrived: Sections[Any], *, bulk: bool) -> Awaitable[None]: ...
-
-
 def by_point(
     name: str,
     file: Callable[[Any, Stamp, Tariff], tuple[str, Version[Any]]],
@@ -60,7 +56,7 @@ def by_point(
     """`file` gives a fact's section and version. `shortcut` files what it can by itself."""
 
     async def handle(system: System, arrivals: Arrivals) -> None:
-        state, months = arrivals.state, arrivals.only_months
+        state = arrivals.state
         shards: list[Sections[Any]] = [{} for _ in range(state.shards)]
         records = shortcut(arrivals.records, shards) if shortcut else arrivals.records
         for fact, stamp in arrivals.facts(INPUTS[name], records):
@@ -70,8 +66,8 @@ def by_point(
             cells[point] = merge_into(cells.get(point, ()), [version])
         steps = []
         for number, sections in enumerate(shards):
-            if own := {s: c for s, c in sections.items() if c and (not months or s[:7] in months)}:
-                change = partial(store, arrived=own, bulk=arrivals.bulk)
+            if own := {section: cells for section, cells in sections.items() if cells}:
+                change = partial(arrivals.divert or store, arrived=own, bulk=arrivals.bulk)
                 steps.append(transact(system.store, state, number, change))
         post(arrivals.write, await gather_all(steps))
 

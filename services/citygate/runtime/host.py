@@ -72,7 +72,7 @@ class Host:
         self._services, self._all_services = services, all_services
         self.health = Health((each.name for each in services), settings.stall_seconds)
         self.http_port: int | None = None
-        self.on_ready: Callable[[], None] = lambda: None
+        self.on_ready: Callable[[], object] = lambda: None
         self._started = False
         self._stopping = threading.Event()
         self._interrupt: Callable[[], object] = lambda: None

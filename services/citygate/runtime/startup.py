@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from citygate.errors import RefusedError, UnreachableError
 from citygate.messaging import journal
-from citygate.messaging.kafka import Kafka
+from citygate.messaging.kafka import Kafka, Offsets
 from citygate.messaging.layout import LEDGERS
 from citygate.rules.month import Books
 from citygate.rules.tariff import Tariff
@@ -53,12 +53,10 @@ async def ready_state(store: Store) -> State:
     return state
 
 
-async def _witnessed_offsets(
-    system: System, services: Iterable[Service]
-) -> dict[tuple[str, int], int]:
+async def _witnessed_offsets(system: System, services: Iterable[Service]) -> Offsets:
     """What the services have told Kafka that they stored."""
     ends = await system.kafka.ends(INPUT_TOPICS)
-    committed = {}
+    committed: Offsets = {}
     for service in services:
         if own := [part for part, end in ends.items() if end and part[0] in service.handlers]:
             committed |= await system.kafka.committed(service.name, own)
@@ -69,6 +67,8 @@ async def _open_journal(system: System, tariff: Tariff) -> journal.Journal:
     settings = system.settings
     first_gas_day = settings.first_gas_day or tariff.gas_day_at(datetime.now(UTC))
     check_in_force(tariff, first_gas_day)
+    if settings.require_filed_tariff:
+        check_filed(tariff)
     opened = journal.Opened(token_hex(8), first_gas_day, settings.shards, tariff.text)
     await journal.append(system.kafka, opened)
     found = await journal.read_journal(system.kafka)
@@ -96,7 +96,7 @@ async def _check_emitted(system: System) -> None:
             raise behind(f"it lacks the decision on trade {decision.trade_id}")
 
 
-async def _check_offsets(system: System, witnessed: dict[tuple[str, int], int]) -> None:
+async def _check_offsets(system: System, witnessed: Offsets) -> None:
     stored = await system.store.offsets()
     for (topic, number), offset in witnessed.items():
         if offset > stored.get((topic, number), 0):

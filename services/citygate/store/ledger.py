@@ -104,10 +104,10 @@ def _decision(raw: bytes) -> TradeDecision:
 
 
 async def decisions(store: Store, month: str | None = None) -> dict[str, TradeDecision]:
-    months = [month] if month else await store.redis.ask("SMEMBERS", store.key("decided-months"))
+    stored = [] if month else await store.redis.ask("SMEMBERS", store.key("decided-months"))
     plan = Plan()
-    for each in months:
-        plan.add("HVALS", store.key("decisions", each if month else each.decode()))
+    for each in [month] if month else map(bytes.decode, stored):
+        plan.add("HVALS", store.key("decisions", each))
     found = (_decision(raw) for reply in await store.redis.read(plan) for raw in reply)
     return {decision.trade_id: decision for decision in found}
 

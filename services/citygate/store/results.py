@@ -30,7 +30,7 @@ async def days_of_month(store: Store, month: str) -> dict[date, Sequence[Account
     return {date.fromisoformat(day): _accounts(raw) for day, raw in sorted(stored.items())}
 
 
-def _view(day: AccountDay) -> dict[str, object]:
+def view_of(day: AccountDay) -> dict[str, object]:
     figures = {name: getattr(day, name) for name in _FIGURES}
     return figures | {"status": day.status, "missing": list(day.missing)}
 
@@ -39,7 +39,7 @@ def _removed(day: AccountDay) -> dict[str, object]:
     nothing = {name: NO_THERMS for name in _FIGURES if name.endswith("_therms")}
     status = "booked" if day.booked else "provisional"
     rest = {"estimated_points": 0, "amount": NO_MONEY, "missing": [], "status": status}
-    return _view(day) | nothing | rest | {"removed": True}
+    return view_of(day) | nothing | rest | {"removed": True}
 
 
 def publish_day(
@@ -52,8 +52,8 @@ def publish_day(
     views = []
     for account in new:
         earlier = before.pop(account.account_id, None)
-        if earlier != account and (not earlier or _view(earlier) != _view(account)):
-            views.append(_view(account))
+        if earlier != account and (not earlier or view_of(earlier) != view_of(account)):
+            views.append(view_of(account))
     for view in (*views, *map(_removed, before.values())):
         key = f"{view['account_id']}/{day}"
         raw = Cashout.model_validate(view | {"version": version}).to_bytes()

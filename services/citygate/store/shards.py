@@ -126,7 +126,8 @@ class Shard:
 
     async def fetch(self, table: Table[V], wanted: Wanted) -> dict[str, dict[str, Cell[V]]]:
         """As stored: what this transaction has put is not seen."""
-        plan, asked = Plan(), []
+        plan = Plan()
+        asked: list[tuple[str, list[str] | None, int]] = []
         for section, points in wanted.items():
             prefix = f"{self._key}:{table.name}:{section}:"
             if not self.has(table, section):

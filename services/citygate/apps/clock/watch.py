@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from citygate.rules.alerts import alerts as grouped
 from citygate.rules.alerts import price_alerts
 from citygate.rules.reference import prices_from, without_aliases
-from citygate.runtime.point_facts import POINT_INPUTS
+from citygate.runtime.point_facts import TABLES
 from citygate.runtime.service import System, Worker
 from citygate.runtime.transactions import gather_all
 from citygate.store import alerts, facts, monitoring
@@ -15,7 +15,7 @@ from citygate_contracts import INPUTS, Alert
 
 
 async def _conflicts(system: System, shards: Sequence[Shard], name: str) -> list[Alert]:
-    if name in POINT_INPUTS:
+    if name in TABLES:
         found = await gather_all(shard.conflicts(name) for shard in shards)
         count, keys = sum(n for n, _ in found), sorted(key for _, some in found for key in some)
     else:

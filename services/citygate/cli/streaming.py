@@ -1,0 +1,160 @@
+"""Everyday commands on a running system: `publish`, `clock`, `status` and `export`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from citygate.cli.options import (
+    JsonOption,
+    KafkaOption,
+    RedisOption,
+    TariffOption,
+    parse_instant,
+    parse_month,
+)
+from citygate.cli.terminal import counted, on_system, print_json, progress_bar, run, settings_from
+from citygate.errors import CitygateError
+
+if TYPE_CHECKING:
+    from citygate.operations.status import Status
+
+MonthOption = Annotated[str, typer.Option(metavar="M", help="Such as 2022-12.")]
+_ALERTS_SHOWN = 15
+
+
+def publish(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
+    kafka: KafkaOption = None,
+    tariff: TariffOption = None,
+) -> None:
+    """Check files of inputs and, if all are right, publish them."""
+    from citygate.files.inputs import check_inputs
+    from citygate.messaging.kafka import Kafka
+    from citygate.operations.publishing import publish_facts
+    from citygate.tariffs.loading import load_tariff
+
+    settings = settings_from(kafka=kafka, tariff=tariff)
+    checked = check_inputs(paths, load_tariff(settings.tariff))
+    for note in checked.notes:
+        print(note, file=sys.stderr)
+
+    async def send() -> None:
+        async with Kafka.connect(settings.with_servers(need_redis=False)) as connection:
+            with progress_bar("Publishing") as show:
+                await publish_facts(
+                    connection, checked.messages(), lambda n: show(n, checked.count)
+                )
+
+    run(send())
+    print(f"Published {counted(checked.count, 'message')}.")
+
+
+def clock(
+    instant: Annotated[str, typer.Argument(help="Such as 2022-12-24T14:00:00-05:00.")],
+    kafka: KafkaOption = None,
+    redis: RedisOption = None,
+) -> None:
+    """Move a manual clock forward. It passes a deadline once all earlier input is stored."""
+    from citygate.operations.publishing import move_clock
+
+    now = parse_instant(instant)
+    settings = settings_from(kafka=kafka, redis=redis).with_servers(need_redis=False)
+    before = run(move_clock(settings, now))
+    if before and before > now:
+        print(
+            f"The clock stays at {before.astimezone(now.tzinfo).isoformat()}: it never goes back."
+        )
+    else:
+        print(
+            f"The clock is moving to {now.isoformat()}; `citygate status --wait 60` waits for it."
+        )
+
+
+def _waiting(status: "Status") -> list[str]:
+    stages = {"lag": status.lag, "to calculate": status.queued, "to publish": status.unpublished}
+    return [
+        f"{stage}: {', '.join(f'{name} {count:,}' for name, count in counts.items() if count)}"
+        for stage, counts in stages.items()
+        if any(counts.values())
+    ]
+
+
+def _show(status: "Status") -> None:
+    clock = status.clock.isoformat(timespec="seconds") if status.clock else "not set"
+    up = sorted({worker.service for worker in status.workers})
+    rows = {
+        "Clock": f"{clock} ({status.clock_mode or 'no clock service yet'})",
+        "Books": f"from {status.first_gas_day}, under {status.tariff}",
+        "Up": ", ".join(up) or "no service",
+        "Down": ", ".join(status.down),
+        "Lag": "; ".join(_waiting(status)) or "0, and nothing waits to be calculated or published",
+        "Held": counted(len(status.held_lines), "line") if status.held_lines else "",
+        "Alerts": f"{len(status.alerts):,} open",
+    }
+    for name, text in rows.items():
+        if text:
+            print(f"{name:<7}{text}")
+    # One of each code before a second of any, so that no kind of trouble is crowded out.
+    firsts = {alert.code: alert for alert in reversed(status.alerts)}
+    shown = sorted(status.alerts, key=lambda alert: firsts[alert.code] is not alert)[:_ALERTS_SHOWN]
+    for alert in (alert for alert in status.alerts if alert in shown):
+        print(f"  {alert.severity:<9}{alert.code}: {alert.message}")
+    if more := len(status.alerts) - len(shown):
+        print(f"  and {more:,} more; --json lists them all")
+
+
+def status(
+    wait: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            min=0,
+            help="Exit 0 once the services are up and all that was published has had its full "
+            "effect, or 1 after this long.",
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+    kafka: KafkaOption = None,
+    redis: RedisOption = None,
+) -> None:
+    """Show the clock, the services, their lag and the open alerts."""
+    from citygate.operations.status import status_of, wait_for
+
+    settings = settings_from(kafka=kafka, redis=redis)
+    caught_up = wait is None or run(wait_for(settings, wait))
+    found = on_system(settings, status_of)
+    (print_json if as_json else _show)(found)
+    if not caught_up:
+        why = [f"{', '.join(found.down)} not running"] if found.down else _waiting(found)
+        raise CitygateError(f"Not caught up after {wait:g} s: {'; '.join(why) or 'still working'}.")
+
+
+def export(
+    month: MonthOption,
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    kafka: KafkaOption = None,
+    redis: RedisOption = None,
+) -> None:
+    """Write a month's ledger.csv, days.csv and trade-decisions.csv from a running system."""
+    from contextlib import aclosing
+
+    from citygate.operations.export import export_month
+    from citygate.operations.source import StoreSource
+
+    parse_month(month)
+    settings = settings_from(kafka=kafka, redis=redis).with_servers(need_kafka=False)
+
+    async def write() -> dict[str, list[str]]:
+        async with aclosing(StoreSource(settings)) as source:
+            return await export_month(source, month, out)
+
+    for line_id, missing in run(write()).items():
+        print(f"Held: {line_id} waits for {', '.join(missing)}.", file=sys.stderr)
+    print(f"Wrote ledger.csv, days.csv and trade-decisions.csv to {out}.")
+
+
+def register(app: typer.Typer) -> None:
+    for command in (publish, clock, status, export):
+        app.command(rich_help_panel="A running system")(command)

@@ -1,0 +1,63 @@
+"""What the commands on a running system share: settings, a loop, and progress bars."""
+
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from citygate.cli.options import parse_day
+
+if TYPE_CHECKING:
+    from citygate.runtime.service import System
+    from citygate.settings import Settings
+
+T = TypeVar("T")
+
+
+def settings_from(first_gas_day: str | None = None, **flags: Any) -> "Settings":
+    from citygate.settings import Settings
+
+    return Settings.load(first_gas_day=first_gas_day and parse_day(first_gas_day), **flags)
+
+
+def run(step: Coroutine[Any, Any, T]) -> T:
+    import logging
+
+    import structlog
+    import uvloop
+
+    # A failure is told once, in a sentence; the libraries' own accounts of it are noise here.
+    logging.disable(logging.CRITICAL)
+    structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    return uvloop.run(step)
+
+
+def on_system(settings: "Settings", act: Callable[["System"], Awaitable[T]]) -> T:
+    from citygate.runtime.startup import connected
+
+    async def connect_and_act() -> T:
+        async with connected(settings.with_servers()) as system:
+            return await act(system)
+
+    return run(connect_and_act())
+
+
+@contextmanager
+def progress_bar(doing: str) -> Iterator[Callable[[int, int], None]]:
+    """Shown on a terminal only. Call it with how much is done, and of how much."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(doing, total=None)
+        yield lambda done, total: progress.update(task, completed=done, total=total)
+
+
+def print_json(value: object) -> None:
+    from pydantic_core import to_json
+
+    print(to_json(value, indent=2).decode())
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -1,0 +1,66 @@
+"""Taking old months' reads out of Redis. Kafka keeps them; daily totals and the ledger stay."""
+
+from collections.abc import Awaitable, Callable
+
+from citygate.errors import RefusedError
+from citygate.operations.rebuild import check_nothing_expired
+from citygate.rules.calendar import DAY, add_months, month_of
+from citygate.runtime.service import System
+from citygate.runtime.startup import ready_state
+from citygate.runtime.tallies import days_to_count, uncounted
+from citygate.runtime.transactions import post, transact
+from citygate.store.shards import INTERVALS, READINGS, READS, Shard
+from citygate.store.state import State, Write
+from citygate_contracts import INPUTS
+
+READ_TOPICS = [INPUTS[name].topic for name in ("meter-reads", "interval-reads", "register-reads")]
+_TABLES = (READS, INTERVALS, READINGS)
+
+
+async def in_every_shard(system: System, change: Callable[[Shard], Awaitable[None]]) -> None:
+    state = await system.store.state()
+    for number in range(state.shards):
+        write = Write(system.store)
+        post(write, [await transact(system.store, state, number, change, slow=True)])
+        await system.commit(write)
+
+
+def _first_kept_month(state: State, retention_months: int) -> str:
+    books = state.books
+    if not books.now:
+        return ""
+    booked = books.tariff.last_booked_day(books.now)
+    # Whatever the setting, the days still to be booked need their history for estimates.
+    history = month_of(booked - books.tariff.reach_days * DAY)
+    return min(add_months(month_of(books.tariff.gas_day_at(books.now)), -retention_months), history)
+
+
+async def archive(system: System, retention_months: int) -> list[str]:
+    """Returns the months whose reads left Redis."""
+    state = await ready_state(system.store)
+    await check_nothing_expired(system.kafka, READ_TOPICS)
+    if expiring := {system.kafka.prefix + t for t in READ_TOPICS} & {
+        *await system.kafka.expiring_topics()
+    }:
+        raise RefusedError(
+            f"Records on {min(expiring)} would expire, so Redis may hold the only copy of old "
+            "reads; set its retention.ms and retention.bytes to -1 first."
+        )
+    kept_from, moved = _first_kept_month(state, retention_months), set()
+    days = days_to_count(state, await system.store.open_days())
+
+    async def drop_old_reads(shard: Shard) -> None:
+        if shard.meta.restoring or any(month_of(day) < kept_from for day in uncounted(shard, days)):
+            raise RefusedError(
+                "Old days are still being counted or restored; try again after "
+                "`citygate status --wait 600`, or after `citygate restore` has finished."
+            )
+        for table in _TABLES:
+            for section in list(shard.meta.sections.get(table.name, ())):
+                if section[:7] < kept_from and section[:7] not in shard.meta.wanted:
+                    shard.drop(table, section)
+                    shard.meta.archived.add(section[:7])
+                    moved.add(section[:7])
+
+    await in_every_shard(system, drop_old_reads)
+    return sorted(moved)

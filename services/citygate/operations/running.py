@@ -1,0 +1,45 @@
+"""Putting a process together: its services, its HTTP port and its signals."""
+
+import signal
+import socket
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from citygate.operations.registry import BILLING, CONSOLE
+from citygate.operations.source import StoreSource
+from citygate.runtime.host import Host
+from citygate.runtime.http import listen, serving, with_probes
+from citygate.runtime.service import Service
+from citygate.settings import Settings
+from citygate.tariffs.loading import load_tariff
+
+
+@contextmanager
+def on_stop_signals(stop: Callable[[], object]) -> Iterator[None]:
+    names = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    # A process started under nohup stays deaf to SIGHUP.
+    heeded = [n for n in names if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
+    before = {name: signal.signal(name, lambda *_: stop()) for name in heeded}
+    try:
+        yield
+    finally:
+        for name, handler in before.items():
+            signal.signal(name, handler)
+
+
+@contextmanager
+def hosting(
+    settings: Settings, services: Sequence[Service], listener: socket.socket | None = None
+) -> Iterator[Host]:
+    """A host that is ready to `run`, with its HTTP port already answering."""
+    host = Host(settings, load_tariff(settings.tariff), services, BILLING)
+    console, host_allowed = None, lambda _: True
+    if CONSOLE in services:
+        from citygate.apps.console import access, web
+
+        console = web.create_app(StoreSource(settings), settings)
+        host_allowed = lambda name: access.host_allowed(name, settings)  # noqa: E731
+    with listener or listen(settings, console=CONSOLE in services) as bound:
+        host.http_port = bound.getsockname()[1]
+        with serving(with_probes(host.health, console, host_allowed), bound):
+            yield host
