@@ -1,40 +1,21 @@
 """What a month would cost with another nomination, OFO or tariff. Nothing is booked."""
 
 import asyncio
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import replace
 from decimal import Decimal
-from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from citygate.reports.scenario import Scenario, altered
 from citygate.reports.settled import NotFoundError, SettledMonth, settled_month
 from citygate.reports.source import Source
 from citygate.reports.working import working
 from citygate.reports.working.steps import Step
 from citygate.rules.amounts import NO_MONEY
-from citygate.rules.calendar import DAY
 from citygate.rules.lines import line_id, split_line_id
-from citygate.rules.reference import Reference
-from citygate.rules.tariff import Tariff
 from citygate.tariffs.loading import check_in_force
-from citygate_contracts import Nomination, OfoNotice
 from citygate_contracts.fields import Kind
 from citygate_contracts.outputs import Dollars
-
-
-@dataclass(frozen=True)
-class Scenario:
-    month: str
-    day: date | None = None
-    account_id: str | None = None
-    """Whose lines are compared; by default every account's."""
-    nomination: Nomination | None = None
-    """In place of all that its account nominated for its day."""
-    ofo: OfoNotice | Literal["none"] | None = None
-    """In place of those that cover the day."""
-    tariff: Tariff | None = None
 
 
 class ComparedLine(BaseModel):
@@ -56,31 +37,6 @@ class Comparison(BaseModel):
     steps: list[Step] = Field([], description="For one account and day, the what-if's cashout.")
 
 
-def _around(notice: OfoNotice, day: date) -> Iterator[OfoNotice]:
-    """What is left of a notice without one day."""
-    first, last = notice.first_gas_day, notice.last_gas_day or date.max
-    for start, end in ((first, min(last, day - DAY)), (max(first, day + DAY), last)):
-        if start <= end:
-            yield notice.model_copy(update={"first_gas_day": start, "last_gas_day": end})
-
-
-def _altered(reference: Reference, scenario: Scenario) -> Reference:
-    if new := scenario.nomination:
-        others = [
-            each
-            for each in reference.nominations.get(new.gas_day, ())
-            if each.account_id != new.account_id
-        ]
-        reference = replace(
-            reference, nominations={**reference.nominations, new.gas_day: [*others, new]}
-        )
-    if scenario.day and scenario.ofo:
-        notices = [part for each in reference.ofo_notices for part in _around(each, scenario.day)]
-        notices += [] if scenario.ofo == "none" else [scenario.ofo]
-        reference = replace(reference, ofo_notices=notices)
-    return reference
-
-
 def _compared(actual: SettledMonth, other: SettledMonth, name: str) -> ComparedLine:
     kind, account_id, period = split_line_id(name)
     was, would_be = (
@@ -97,7 +53,7 @@ def _compared(actual: SettledMonth, other: SettledMonth, name: str) -> ComparedL
 
 
 async def what_if(source: Source, scenario: Scenario) -> Comparison:
-    """Both sides count previews, and keep the trades as they were decided."""
+    """Both sides count previews, so that a day can be tried before it is booked."""
     actual = await settled_month(source, scenario.month)
     day, account_id = scenario.day, scenario.account_id
     if account_id:
@@ -108,9 +64,7 @@ async def what_if(source: Source, scenario: Scenario) -> Comparison:
     if scenario.tariff:
         check_in_force(scenario.tariff, actual.books.days_of(scenario.month)[0])
         facts = await source.facts(scenario.month, scenario.tariff)
-    decisions = {each.trade_id: each for each in actual.month.decisions}
-    reference = _altered(facts.reference, scenario)
-    facts = replace(facts, reference=reference, decisions=decisions, trades={})
+    facts = replace(facts, reference=altered(facts.reference, scenario))
     other = await asyncio.to_thread(SettledMonth, facts, [])
 
     names = sorted(actual.lines.keys() | other.lines.keys(), key=split_line_id)

@@ -84,7 +84,7 @@ def _balance(statement: Statement) -> Table:
     )
 
 
-def _day_notes(day: DayRow) -> str:
+def day_notes(day: DayRow) -> str:
     notes = (
         _status(day) if day.status != "booked" else "",
         w.REGIMES[day.regime] if day.regime != "normal" else "",
@@ -102,7 +102,7 @@ def _days(statement: Statement) -> Table:
                 str(day.gas_day),
                 *(getattr(day, f"{name}_therms") for name in _GAS),
                 *money(day.amount),
-                _day_notes(day),
+                day_notes(day),
             ]
             for day in statement.days
         ],

@@ -9,6 +9,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
+from citygate.files.cells import safe_text
 from citygate.reports.statement.figures import Statement
 from citygate.reports.statement.layout import assumptions_note, heading, layout, standing_note
 from citygate.reports.table import Cell, Table, cell_text
@@ -31,7 +32,7 @@ class _Sheet:
                 continue
             cell = self._sheet.cell(self._row, column)
             if isinstance(value, str):
-                cell.value = printable(value)
+                cell.value = safe_text(printable(value))
                 cell.data_type = "s"
             else:
                 # Given as digits, since openpyxl would write a Decimal by way of a float.

@@ -120,7 +120,8 @@ def _slice(tier: Detail, detail: Detail) -> str:
 
 
 def _tier(tier: Detail, detail: Detail) -> Draft:
-    rules = (tier["tier"], "tier_pricing", "tier_basis", "indices", "variable_transportation")
+    of_every_tier = ("tier_pricing", "tier_basis", "indices", "variable_transportation")
+    rules = (tier["tier"], *(of_every_tier if tier is detail["tiers"][0] else ()))
     size, title = w.therms(tier["therms"]), _slice(tier, detail)
     if tier["amount"] is None:
         return Draft(title, f"{size}, at a price that is missing.", "no price", rules)

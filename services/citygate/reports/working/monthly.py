@@ -31,11 +31,12 @@ def month_end_cashout(detail: Detail, amount: str) -> Iterator[Draft]:
     carried, bought, sold = (
         w.therms(detail[f"{name}_therms"]) for name in ("carried", "bought", "sold")
     )
+    of_balance = ("factor_of_adjustment", "automatic_adjustment", "trading_deadline")
     yield Draft(
         "Balance",
         f"{carried} carried, plus {bought} bought, less {sold} sold.",
         w.position(detail["balance_therms"]),
-        ("factor_of_adjustment", "automatic_adjustment", "trading_deadline"),
+        of_balance,
         inputs={"Carried": carried, "Bought": bought, "Sold": sold},
     )
     rates = detail["daily_rates_per_therm"]
@@ -43,7 +44,7 @@ def month_end_cashout(detail: Detail, amount: str) -> Iterator[Draft]:
         "Rate",
         f"The mean of the normal {detail['direction']} rate on {w.counted(len(rates), 'gas day')}.",
         _rate(detail),
-        tuple(rule for rule in detail["basis"] if rule != "rounding"),
+        tuple(rule for rule in detail["basis"] if rule not in (*of_balance, "rounding")),
         Table(
             columns=["Gas day", "Rate ($/therm)"],
             rows=[[day, rate and Decimal(rate)] for day, rate in rates.items()],

@@ -37,14 +37,17 @@ class Draft(NamedTuple):
 
 
 def with_basis(drafts: list[Draft], basis: Mapping[str, str], terms: Terms) -> list[Step]:
-    """Each rule is cited once. The last step cites those that no other did, so none is lost."""
-    left, steps = dict(basis), []
-    for draft in drafts:
-        cited = []
-        for rule in list(left) if draft is drafts[-1] else draft.rules:
-            if source := left.pop(rule, None):
-                mark = terms.marks.get(rule)
-                why = mark.assumed if mark and source == "assumed" else None
-                cited.append(Basis(rule=rule, label=label(rule), basis=source, why=why))
-        steps.append(Step(**draft._asdict(), rests_on=cited))
+    """The last step also cites the rules that no other names, so that none is lost."""
+
+    def cite(rule: str) -> Basis:
+        mark = terms.marks.get(rule)
+        why = mark.assumed if mark and basis[rule] == "assumed" else None
+        return Basis(rule=rule, label=label(rule), basis=basis[rule], why=why)
+
+    steps = [
+        Step(**draft._asdict(), rests_on=[cite(rule) for rule in draft.rules if rule in basis])
+        for draft in drafts
+    ]
+    named = {rule for draft in drafts for rule in draft.rules}
+    steps[-1].rests_on += [cite(rule) for rule in basis if rule not in named]
     return steps

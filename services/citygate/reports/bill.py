@@ -1,0 +1,110 @@
+"""Reading somebody else's bill: the columns of `ledger.csv`, in any format and usual wording."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from citygate.files.cells import squashed
+from citygate.files.conventions import Conventions
+from citygate.files.findings import Findings, UnreadableError, quoted
+from citygate.files.options import ReadOptions
+from citygate.files.tables import Table, read_tables
+from citygate.files.values import identifier
+from citygate.reports.wording import KINDS
+from citygate.rules.amounts import NO_MONEY
+from citygate.rules.calendar import month_of
+from citygate.rules.lines import line_id
+from citygate_contracts.fields import MAX_TOTAL, Kind, check_id
+
+_COLUMNS = {
+    "kind": ("charge", "charge type", "type", "item", "line item", "description"),
+    "account_id": ("account", "account number", "account no", "esco", "esco id", "supplier"),
+    "period": ("gas day", "date", "day", "month", "flow date", "billing period", "service date"),
+    "amount": ("amount usd", "amount due", "amount billed", "billed", "total", "usd", "dollars"),
+}
+_OTHER_NAMES: dict[Kind, tuple[str, ...]] = {
+    "daily_cashout": ("daily imbalance", "daily imbalance cashout", "daily imbalance charge"),
+    "month_end_cashout": ("monthly cashout", "month end", "monthly imbalance cashout"),
+    "special_read_fee": ("special read", "special meter read", "meter read fee", "read fee"),
+    "pipeline_penalty": ("penalty", "pipeline penalties", "ofo penalty"),
+    "balancing_charge": ("balancing", "balancing fee", "daily balancing charge"),
+    "transition_surcharge": ("psc transition cost surcharge", "transition cost"),
+}
+_KINDS = {
+    squashed(name): kind
+    for kind, others in _OTHER_NAMES.items()
+    for name in (kind, KINDS[kind], *others)
+}
+_DAILY = ("daily_cashout", "special_read_fee", "pipeline_penalty")
+
+
+def _kind(text: str) -> Kind:
+    if squashed(text) not in _KINDS:
+        raise ValueError(f"is not a kind of line. Write one of {', '.join(KINDS)}")
+    return _KINDS[squashed(text)]
+
+
+def _period(kind: Kind, conventions: Conventions, text: str) -> str:
+    if kind in _DAILY:
+        return conventions.day(text).isoformat()
+    # A bill often dates a monthly charge by the month's last day.
+    with suppress(ValueError):
+        return conventions.month(text)
+    return month_of(conventions.day(text))
+
+
+def _amount(conventions: Conventions, text: str) -> Decimal:
+    credit = re.fullmatch(r"([^-(]*?)\s*CR", text, re.IGNORECASE)
+    amount = -conventions.number(credit[1]) if credit else conventions.number(text)
+    if amount.copy_abs() > MAX_TOTAL:
+        raise ValueError("is far too large. Correct it")
+    return amount
+
+
+def _cell(row: dict[str, str], name: str, parse: Callable[[str], Any]) -> Any:
+    if not row[name]:
+        raise ValueError(f"{name} is empty. Fill it in, or remove the row.")
+    try:
+        return parse(row[name])
+    except ValueError as error:
+        raise ValueError(f"{name} {quoted(row[name])} {error}.") from None
+
+
+def _check_header(table: Table, account_id: str | None) -> None:
+    for name in _COLUMNS:
+        if name not in table.names and not (name == "account_id" and account_id):
+            remedy = "Add one, or pass --account" if name == "account_id" else "Add one"
+            cause = f"no column is {name}. {remedy}."
+            raise UnreadableError(table.grid.label, table.header_line, cause)
+
+
+def read_bill(
+    path: Path, account_id: str | None, options: ReadOptions, findings: Findings
+) -> dict[str, Decimal]:
+    """Amounts by line id. `account_id` is for rows that name none."""
+    amounts: dict[str, Decimal] = {}
+    for table in read_tables(path, _COLUMNS, findings):
+        _check_header(table, account_id)
+        label, conventions = table.grid.label, table.conventions(["amount"], ["period"])
+        conventions.given_mark, conventions.given_order = options.decimal, options.dates
+        for line, row in table.rows():
+            row["account_id"] = row.get("account_id") or account_id or ""
+            try:
+                kind = _cell(row, "kind", _kind)
+                account = _cell(row, "account_id", lambda text: check_id(identifier(text)))
+                period = _cell(row, "period", partial(_period, kind, conventions))
+                amount = _cell(row, "amount", partial(_amount, conventions))
+            except ValueError as error:
+                findings.refuse(label, line, str(error))
+                continue
+            if (name := line_id(kind, account, period)) in amounts:
+                findings.note(label, "added to an earlier row for the same charge.", line)
+            amounts[name] = amounts.get(name, NO_MONEY) + amount
+    findings.stop_if_refused()
+    if not amounts:
+        raise UnreadableError(path.name, None, "it has no lines to check.")
+    return amounts
