@@ -3,6 +3,7 @@
 import csv
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 from random import Random
 
@@ -159,7 +160,7 @@ class Generated:
         for day in self.span:
             start, stop = self.tariff.starts_at(day), self.tariff.starts_at(day + DAY)
             cuts = [start, start + timedelta(hours=self.random.randint(1, 20)), stop]
-            for begins, ends in zip(cuts, cuts[1:], strict=False):
+            for begins, ends in pairwise(cuts):
                 end = (ends + timedelta(hours=self.chance(3))).isoformat()
                 key = {"service_point_id": point, "start": begins.isoformat()}
                 self.add(

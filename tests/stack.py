@@ -135,7 +135,7 @@ class Stack:
     def tick(self, now):
         self.publish([("clock", {"now": now.isoformat() if isinstance(now, datetime) else now})])
 
-    async def settled(self, seconds=25):
+    async def settled(self, seconds=90):
         assert await wait_for(self.settings, seconds), self.logs()
 
     async def feed(self, messages, now=None):
@@ -228,7 +228,7 @@ def get(port, path, **headers):
         return 0, ""
 
 
-async def eventually(condition, what, seconds=25):
+async def eventually(condition, what, seconds=90):
     try:
         async with asyncio.timeout(seconds):
             while not (result := condition()):

@@ -1,10 +1,11 @@
 """The entry point: every command, and how failures are shown."""
 
+import io
 import sys
 
 import typer
 
-from citygate.cli import recovery, serving, streaming, tariff
+from citygate.cli import files, recovery, reports, serving, streaming, tariff
 from citygate.errors import CitygateError
 
 app = typer.Typer(
@@ -13,11 +14,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serving, streaming, tariff, recovery):
+for commands in (serving, files, tariff, streaming, reports, recovery):
     commands.register(app)
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # An id may hold any character, whatever the terminal can show.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="citygate")
     except CitygateError as error:

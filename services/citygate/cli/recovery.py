@@ -23,8 +23,8 @@ def rebuild(kafka: KafkaOption = None, redis: RedisOption = None) -> None:
             settings_from(kafka=kafka, redis=redis), lambda s: rebuild.rebuild(s, show)
         )
     print(
-        f"Restored {counted(done.lines, 'ledger line')}, {counted(done.decisions, 'trade decision')} "
-        f"and {counted(done.records, 'input record')}. The services can start."
+        f"Restored {counted(done.lines, 'ledger line')}, {counted(done.decisions, 'decision')} and "
+        f"{counted(done.records, 'input record')}. The services can start."
     )
 
 
@@ -105,9 +105,7 @@ def dead_letters(
             print(f"Dismissed {counted(await dead_letters.dismiss(system, dismiss), 'message')}.")
         elif save:
             await dead_letters.save(system, letters, save)
-            print(
-                f"Wrote {counted(len(letters), 'message')} to {save}. Mend each value, then --resubmit it."
-            )
+            print(f"Wrote {len(letters):,} to {save}. Mend each value, then --resubmit it.")
         elif as_json:
             print_json(letters)
         else:
@@ -130,7 +128,7 @@ def archive(
     kafka: KafkaOption = None,
     redis: RedisOption = None,
 ) -> None:
-    """Take old months' reads out of Redis. Daily totals and the ledger stay; Kafka has the reads."""
+    """Take old months' reads out of Redis. Daily totals and the ledger stay."""
     from citygate.operations import archive
 
     settings = settings_from(kafka=kafka, redis=redis, retention_months=retention_months)

@@ -1,11 +1,11 @@
 """Opening a folder of files, or a running system, as a source of figures."""
 
-import sys
 from collections.abc import AsyncIterator
 from contextlib import aclosing, asynccontextmanager
 from datetime import datetime
 from pathlib import Path
 
+from citygate.cli.files import progress_bar, show_notes
 from citygate.errors import BadInputError
 from citygate.reports.source import FolderSource, Source
 from citygate.settings import Settings
@@ -18,9 +18,9 @@ async def open_source(
     if directory:
         from citygate.files.folder import load_folder
 
-        folder = load_folder(directory, settings, as_of=as_of)
-        for note in folder.notes:
-            print(note, file=sys.stderr)
+        with progress_bar() as progress:
+            folder = load_folder(directory, settings, as_of=as_of, progress=progress)
+        show_notes(folder.notes)
         yield FolderSource(folder.facts, folder.books, folder.months)
     elif as_of:
         raise BadInputError("--as-of goes with --dir; a running system has its own clock.")

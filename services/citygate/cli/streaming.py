@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from citygate.cli import files
 from citygate.cli.options import (
     JsonOption,
     KafkaOption,
@@ -28,17 +29,24 @@ def publish(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
     kafka: KafkaOption = None,
     tariff: TariffOption = None,
+    read_as: files.AsOption = None,
+    maps: files.MapOption = None,
+    sets: files.SetOption = None,
+    decimal: files.DecimalOption = None,
+    dates: files.DatesOption = None,
+    trade_dates: files.TradeDatesOption = False,
 ) -> None:
     """Check files of inputs and, if all are right, publish them."""
-    from citygate.files.inputs import check_inputs
+    from citygate.files.inputs import ReadOptions, check_inputs
     from citygate.messaging.kafka import Kafka
     from citygate.operations.publishing import publish_facts
     from citygate.tariffs.loading import load_tariff
 
     settings = settings_from(kafka=kafka, tariff=tariff)
-    checked = check_inputs(paths, load_tariff(settings.tariff))
-    for note in checked.notes:
-        print(note, file=sys.stderr)
+    options = ReadOptions.from_flags(read_as, maps, sets, decimal, dates, trade_dates)
+    with files.progress_bar() as progress:
+        checked = check_inputs(paths, load_tariff(settings.tariff), options, progress)
+    files.show_notes(checked.notes)
 
     async def send() -> None:
         async with Kafka.connect(settings.with_servers(need_redis=False)) as connection:

@@ -124,4 +124,4 @@ def apply(
 
 
 def register(app: typer.Typer) -> None:
-    app.add_typer(tariff_app, name="tariff", rich_help_panel="Files")
+    app.add_typer(tariff_app, name="tariff")

@@ -60,4 +60,6 @@ def print_json(value: object) -> None:
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    from citygate.reports import wording
+
+    return wording.counted(count, thing)

@@ -3,15 +3,16 @@
 import asyncio
 import tempfile
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
-from decimal import Decimal
 from pathlib import Path
 
 from rich.console import Console
 from rich.markup import escape
 
 from citygate.errors import CitygateError
+from citygate.files.results import write_csv
+from citygate.files.summary import accounts_table
 from citygate.local.ports import free_port
 from citygate.local.sample_month import DAYS, MONTH, Named, SampleMonth, Scene
 from citygate.local.up import running_servers
@@ -24,22 +25,17 @@ from citygate.operations.running import hosting
 from citygate.operations.source import StoreSource
 from citygate.operations.status import caught_up
 from citygate.reports.statement import write_statements
+from citygate.reports.wording import who_pays
 from citygate.rules.month import settle_month
 from citygate.runtime.host import Host
 from citygate.runtime.service import System
 from citygate.runtime.startup import connected
 from citygate.settings import Settings
 from citygate.tariffs.loading import shipped
-from citygate_contracts import Alert, LedgerEntry, TradeDecision, topics
+from citygate_contracts import INPUTS, Alert, LedgerEntry, TradeDecision, topics
 
 _WATCHED = (*LEDGERS, topics.TRADE_DECISIONS, topics.ALERTS)
 _PATIENCE_SECONDS = 120
-
-
-def _who_pays(amount: Decimal) -> str:
-    return (
-        f"{'ESCO' if amount > 0 else 'Company'} pays ${abs(amount):,}" if amount else "nothing due"
-    )
 
 
 class _Narrator:
@@ -53,10 +49,11 @@ class _Narrator:
             entry = LedgerEntry.model_validate_json(raw)
             again = f" [dim](restated by {entry.delta:+,})[/]" * (entry.revision > 1)
             what = f"{entry.period:<10} {entry.account_id} {entry.kind.replace('_', ' '):<20}"
-            return f"{what} [bold]{_who_pays(entry.amount)}[/]{again}"
+            return f"{what} [bold]{who_pays(entry.amount)}[/]{again}"
         if topic == topics.TRADE_DECISIONS:
             trade = TradeDecision.model_validate_json(raw)
-            return f"{trade.month:<10} trade {trade.trade_id} of {trade.therms:,} therms is {trade.status}"
+            what = f"trade {trade.trade_id} of {trade.therms:,} therms"
+            return f"{trade.month:<10} {what} is [bold]{trade.status}[/]"
         alert = Alert.model_validate_json(raw)
         # These come and go while a day's facts are still arriving in any order.
         if alert.code in ("unenrolled_read", "unknown_account"):
@@ -84,6 +81,15 @@ class _Narrator:
                 self._console.print(f"  {line}", soft_wrap=True)
 
 
+def _write_inputs(folder: Path, facts: Sequence[Named]) -> None:
+    folder.mkdir(exist_ok=True)
+    for name in {name for name, _ in facts}:
+        columns = INPUTS[name].columns
+        rows = (fact.model_dump(mode="json") for own, fact in facts if own == name)
+        with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+            write_csv(file, columns, ([row[column] for column in columns] for row in rows))
+
+
 async def _tell(settings: Settings, out: Path, console: Console) -> None:
     sample, source = SampleMonth(shipped()), StoreSource(settings)
     async with connected(settings) as system:
@@ -93,8 +99,8 @@ async def _tell(settings: Settings, out: Path, console: Console) -> None:
         await narrator.play(sample.afterwards({a: b.balance_therms for a, b in balances.items()}))
     await export_month(source, MONTH, out / "results")
     await write_statements(source, MONTH, out / "results" / "statements")
-    write_inputs(out / "inputs", narrator.published)
-    console.print(totals_table(MONTH, await source.ledger(MONTH)))
+    _write_inputs(out / "inputs", narrator.published)
+    console.print("", accounts_table(settle_month(await source.facts(MONTH))))
     await source.aclose()
     console.print(
         f"The results and statements are in {out / 'results'}, and the facts in {out / 'inputs'}.\n"

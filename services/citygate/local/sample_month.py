@@ -16,7 +16,7 @@ MONTH = "2025-01"
 DAYS = days_of(MONTH)
 ACCOUNTS = ("BIRCH", "CEDAR", "MAPLE", "SUMAC")
 _POINTS_EACH = 7
-_COLD = {19: 112, 20: 128, 21: 145, 22: 141, 23: 120}
+_COLD = {19: 126, 20: 141, 21: 152, 22: 147, 23: 133}
 """Load as a percentage of an ordinary day's, by day of the month."""
 _LEANING = {"BIRCH": -25, "CEDAR": 30, "MAPLE": 0, "SUMAC": -10}
 """Each ESCO's habitual error, in thousandths."""

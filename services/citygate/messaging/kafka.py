@@ -34,6 +34,10 @@ class Record(Protocol):
     value: bytes | None
 
 
+Batch = dict[str, list[Record]]
+"""Records by topic."""
+
+
 async def close_quietly(closing: Any) -> None:
     with suppress(errors.KafkaError, OSError):
         await asyncio.wait_for(closing, 3)
@@ -154,6 +158,10 @@ class Kafka:
             raise UnreachableError(f"The topic {self.prefix}{absent} is missing or has no leader.")
         partitions = [(topic, number) for topic, own in described.items() for number in own]
         with explained(self.settings):
+            # Left to itself aiokafka learns of one topic at a time, and pauses after each.
+            await asyncio.gather(
+                *(self._offsets._client.add_topic(self.prefix + t) for t in topics)
+            )
             found = await ask([self._native(partition) for partition in partitions])
         return {partition: found[self._native(partition)] for partition in partitions}
 

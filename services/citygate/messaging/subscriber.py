@@ -15,11 +15,9 @@ from faststream.kafka.message import FAKE_CONSUMER, KafkaMessage
 from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLScram512
 
 from citygate.messaging.connection import REQUEST_TIMEOUT_MS, explained, security
-from citygate.messaging.kafka import BATCH_RECORDS, Kafka, Offsets, Record, close_quietly
+from citygate.messaging.kafka import BATCH_RECORDS, Batch, Kafka, Record, close_quietly
 from citygate.settings import Settings
 
-Batch = dict[str, list[Record]]
-"""Records by topic."""
 Handler = Callable[[Batch, int], Awaitable[bool]]
 """Given a batch and how many records wait behind it. Says whether the batch held any input."""
 
@@ -49,10 +47,6 @@ async def _parse(records: Any) -> KafkaMessage:
 
 async def _decode(message: Any) -> Any:
     return [message.raw_message]
-
-
-def next_offsets(topic: str, records: Sequence[Record]) -> Offsets:
-    return {(topic, record.partition): record.offset + 1 for record in records}
 
 
 class _Feed:
@@ -114,7 +108,7 @@ async def subscribed(
         allow_auto_create_topics=False,
         apply_types=False,
         graceful_timeout=2,
-        logger=logging.getLogger("faststream"),
+        logger=logging.getLogger("citygate.faststream"),
         log_level=logging.DEBUG,
     )
     feed = _Feed(kafka, handle, fail)

@@ -1,6 +1,7 @@
 """Taking old months' reads out of Redis. Kafka keeps them; daily totals and the ledger stay."""
 
 from collections.abc import Awaitable, Callable
+from typing import Any
 
 from citygate.errors import RefusedError
 from citygate.operations.rebuild import check_nothing_expired
@@ -9,12 +10,12 @@ from citygate.runtime.service import System
 from citygate.runtime.startup import ready_state
 from citygate.runtime.tallies import days_to_count, uncounted
 from citygate.runtime.transactions import post, transact
-from citygate.store.shards import INTERVALS, READINGS, READS, Shard
+from citygate.store.shards import INTERVALS, READINGS, READS, Shard, Table
 from citygate.store.state import State, Write
 from citygate_contracts import INPUTS
 
 READ_TOPICS = [INPUTS[name].topic for name in ("meter-reads", "interval-reads", "register-reads")]
-_TABLES = (READS, INTERVALS, READINGS)
+_TABLES: tuple[Table[Any], ...] = (READS, INTERVALS, READINGS)
 
 
 async def in_every_shard(system: System, change: Callable[[Shard], Awaitable[None]]) -> None:

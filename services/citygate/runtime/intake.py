@@ -5,8 +5,7 @@ from datetime import datetime
 
 import structlog
 
-from citygate.messaging.kafka import Offsets, Record
-from citygate.messaging.subscriber import Batch, next_offsets
+from citygate.messaging.kafka import Batch, Offsets, Record
 from citygate.runtime.arrivals import Arrivals
 from citygate.runtime.service import Handler, Service, System, Worker
 from citygate.store.monitoring import record_dead_letter
@@ -43,7 +42,9 @@ async def take_in(
         log.warning(
             "dead_letters", count=len(letters), first=first.dead_letter_id, why=first.reason
         )
-    record_offsets(write, next_offsets(system.kafka.unprefixed(records[0].topic), records))
+    topic = system.kafka.unprefixed(records[0].topic)
+    ends = {record.partition: record.offset + 1 for record in records}
+    record_offsets(write, {(topic, partition): end for partition, end in ends.items()})
     await system.commit(write)
     return len(letters)
 

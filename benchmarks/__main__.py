@@ -1,0 +1,159 @@
+"""python -m benchmarks [month] [quix] [tenfold] [million] [cluster] [settle]; by default, all."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import redis
+
+from benchmarks import baselines, latency
+from benchmarks.rig import Rig, Servers, cpu_seconds, peak_megabytes
+from benchmarks.workload import Workload
+from citygate.local.ports import free_port
+from citygate.local.redis_cluster import LocalRedisCluster
+from citygate.local.servers import local_servers
+from citygate.operations.registry import SERVICES
+
+PARTS = ("month", "quix", "tenfold", "million", "cluster", "settle")
+MONTH = Workload(40_000)
+
+
+def show(measure: str, figure: str) -> None:
+    print(f"{measure:<58}{figure}", flush=True)
+
+
+@contextmanager
+def fresh_servers() -> Iterator[Servers]:
+    with (
+        tempfile.TemporaryDirectory(prefix="citygate-bench-") as directory,
+        local_servers(directory, free_port(), free_port(), "apache") as servers,
+    ):
+        yield Servers(servers.kafka.address, servers.redis.url, Path(directory))
+
+
+@contextmanager
+def backlog(rig: Rig, name: str) -> Iterator[tuple[float, int]]:
+    """Runs the waiting workload. Gives its reads a second, and the process, still running."""
+    before, began = rig.redis_bytes(), time.perf_counter()
+    with rig.running("all") as process:
+        seconds = rig.seconds_until_settled(began)
+        show(f"{name}: {rig.reads:,} reads", f"{seconds:.1f} s, {rig.reads / seconds:,.0f}/s")
+        show(
+            "  peak memory of all services in one process", f"{peak_megabytes(process.pid):.0f} MB"
+        )
+        stored = rig.redis_bytes() - before
+        show("  all of Redis", f"{stored / 2**20:.0f} MB, {stored / rig.reads:.1f} bytes a read")
+        yield rig.reads / seconds, process.pid
+
+
+def correction_p99(rig: Rig, background: Iterator[str], name: str, samples: int) -> float:
+    times = latency.measure(rig, background, samples)
+    median, p99 = (times[len(times) * share // 100] * 1000 for share in (50, 99))
+    show(f"  correction to event, beside {name}", f"median {median:.0f} ms, p99 {p99:.0f} ms")
+    rig.seconds_until_settled(0)
+    return p99
+
+
+def month(parts: set[str]) -> None:
+    with fresh_servers() as servers:
+        rig = Rig(servers, MONTH)
+        others = {
+            "consume and validate": baselines.consume_and_validate(rig),
+            "a handler call and a write per message": baselines.per_message(rig),
+        }
+        if "quix" in parts:
+            others["Quix Streams"] = baselines.quix(rig, Path(".bench"))
+        with backlog(rig, "40,000 points") as (rate, pid):
+            for name, other in others.items():
+                show(f"  against {name}", f"{rate / other:.2f}x of {other:,.0f}/s")
+            before = cpu_seconds(pid)
+            time.sleep(10)
+            show("  idle", f"{(cpu_seconds(pid) - before) * 10:.1f}% of a core")
+            p99 = correction_p99(rig, latency.todays_reads(rig), "new reads", 300)
+            correction_p99(rig, latency.scattered_corrections(rig), "scattered corrections", 100)
+    if "tenfold" in parts:
+        with fresh_servers() as servers:
+            rig = Rig(servers, Workload(400_000))
+            with backlog(rig, "400,000 points") as (tenfold_rate, _):
+                show("  time per read, against 40,000 points", f"{rate / tenfold_rate:.2f}x")
+                slower = correction_p99(rig, latency.todays_reads(rig), "new reads", 300) / p99
+                show("  that p99, against 40,000 points", f"{slower:.2f}x")
+
+
+def million() -> None:
+    for name, workload in (
+        ("A million points, one day", Workload(10**6, 1)),
+        ("A tenth of them silent, after a day's history", Workload(10**6, 1, 1, silent_every=10)),
+    ):
+        with fresh_servers() as servers, backlog(Rig(servers, workload), name):
+            pass
+
+
+def cluster() -> None:
+    with (
+        fresh_servers() as one,
+        LocalRedisCluster(one.directory / "cluster") as three,
+        ExitStack() as stack,
+    ):
+        rig = Rig(Servers(one.kafka, three.url, one.directory), MONTH, partitions=6)
+        began = time.perf_counter()
+        workers = [stack.enter_context(rig.running("metering")) for _ in range(3)]
+        stack.enter_context(rig.running(*SERVICES.keys() - {"metering", "console"}))
+        show(
+            "Redis Cluster of three, three metering workers",
+            f"{rig.seconds_until_settled(began):.1f} s",
+        )
+        nodes = [redis.Redis.from_url(node.url) for node in three.nodes]
+        for name, amounts in {
+            "keys by node": [node.dbsize() for node in nodes],
+            "memory by node": [node.info("memory")["used_memory"] for node in nodes],
+            "CPU by node": [node.info("cpu")["used_cpu_user"] for node in nodes],
+            "CPU by metering worker": [cpu_seconds(worker.pid) for worker in workers],
+        }.items():
+            show(f"  {name}", ", ".join(f"{amount / sum(amounts):.0%}" for amount in amounts))
+
+
+def settle() -> None:
+    with tempfile.TemporaryDirectory(prefix="citygate-bench-") as directory:
+        (folder := Path(directory, "in")).mkdir()
+        MONTH.write_folder(folder)
+        loop = baselines.sum_csv(folder / "meter-reads.csv")
+        for name, flags in (("settle", []), ("settle --no-statements", ["--no-statements"])):
+            command = [
+                sys.executable,
+                "-m",
+                "citygate",
+                "settle",
+                folder,
+                "--out",
+                f"{directory}/out",
+            ]
+            began = time.perf_counter()
+            process = subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - began
+            assert status == 0
+            against = f"{seconds / loop:.2f}x the csv loop's {loop:.1f} s"
+            show(name, f"{seconds:.1f} s, {against}; {usage.ru_maxrss / 1024:.0f} MB")
+
+
+def main() -> None:
+    parts = set(sys.argv[1:] or PARTS)
+    if not parts <= set(PARTS):
+        raise SystemExit(__doc__)
+    if "settle" in parts:
+        settle()
+    if parts & {"month", "quix", "tenfold"}:
+        month(parts)
+    if "million" in parts:
+        million()
+    if "cluster" in parts:
+        cluster()
+
+
+main()

@@ -1,0 +1,99 @@
+"""A system with a workload waiting on its topics, and what running it costs."""
+
+import asyncio
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from secrets import token_hex
+
+import redis
+from confluent_kafka import Producer
+
+from benchmarks.workload import FIRST, Workload, read_json
+from citygate.messaging.kafka import Kafka
+from citygate.operations.status import wait_for
+from citygate.settings import Settings
+
+
+@dataclass(frozen=True)
+class Servers:
+    kafka: str
+    redis: str
+    directory: Path
+
+
+def peak_megabytes(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+class Rig:
+    def __init__(self, servers: Servers, workload: Workload, **settings: object) -> None:
+        self.servers, self.workload, self.prefix = servers, workload, f"b{token_hex(2)}."
+        self.values = {
+            "kafka": servers.kafka,
+            "redis": servers.redis,
+            "topic_prefix": self.prefix,
+            "clock": "manual",
+            "first_gas_day": FIRST,
+            "http_port": 0,
+            **settings,
+        }
+        self.reads_topic = f"{self.prefix}gas.meter-reads"
+        self.producer = Producer({"bootstrap.servers": servers.kafka, "linger.ms": 50})
+        asyncio.run(self._create_topics())
+        for name, row in workload.other_facts():
+            self._send(f"{self.prefix}gas.{name}", json.dumps(row), str(next(iter(row.values()))))
+        self.reads = 0
+        for read in workload.reads():
+            self._send(self.reads_topic, read_json(*read), read[0])
+            self.reads += 1
+        self._send(
+            f"{self.prefix}gas.clock", json.dumps({"now": workload.closes_at.isoformat()}), ""
+        )
+        self.producer.flush()
+
+    async def _create_topics(self) -> None:
+        async with Kafka.connect(Settings(**self.values)) as kafka:
+            await kafka.ensure_topics()
+
+    def _send(self, topic: str, value: str, key: str) -> None:
+        while True:
+            try:
+                return self.producer.produce(topic, value, key)
+            except BufferError:
+                self.producer.poll(0.05)
+
+    def redis_bytes(self) -> int:
+        with redis.Redis.from_url(self.servers.redis) as client:
+            memory = client.info("memory")
+        buffers = ("mem_aof_buffer", "mem_clients_normal")
+        return memory["used_memory"] - sum(memory[name] for name in buffers)
+
+    @contextmanager
+    def running(self, *services: str) -> Iterator[subprocess.Popen[bytes]]:
+        own = {f"CITYGATE_{name.upper()}": str(value) for name, value in self.values.items()}
+        with (self.servers.directory / "services.log").open("ab") as log:
+            command = [sys.executable, "-m", "citygate", "run", *services]
+            process = subprocess.Popen(command, env=os.environ | own, stderr=log)
+        try:
+            yield process
+        finally:
+            process.terminate()
+            process.wait()
+
+    def seconds_until_settled(self, since: float) -> float:
+        if not asyncio.run(wait_for(Settings(**self.values), 1800)):
+            raise SystemExit((self.servers.directory / "services.log").read_text())
+        return time.perf_counter() - since

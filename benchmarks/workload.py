@@ -1,0 +1,104 @@
+"""A made-up utility of any size: 50 accounts in January 2024, with one Type II day."""
+
+import csv
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from citygate.rules.calendar import DAY, days_from
+from citygate.tariffs.loading import shipped
+from citygate_contracts import INPUTS
+
+ACCOUNTS = 50
+FIRST = date(2024, 1, 1)
+Message = tuple[str, dict[str, Any]]
+
+
+def point_id(number: int) -> str:
+    return f"{number:08}"
+
+
+def account_id(number: int) -> str:
+    return f"ESCO-{number % ACCOUNTS:02}"
+
+
+def tenths(number: int, day: date) -> int:
+    size = 400 + number * 7919 % 9000
+    return size * (90 + (number * 31 + day.toordinal() * 17) % 21) // 100
+
+
+@dataclass(frozen=True)
+class Workload:
+    points: int
+    days: int = 31
+    history_days: int = 0
+    silent_every: int = 0
+    """On the days in the books, one point in this many sends no read."""
+
+    @property
+    def last(self) -> date:
+        return FIRST + DAY * (self.days - 1)
+
+    @property
+    def ofo_day(self) -> date:
+        return min(date(2024, 1, 17), self.last)
+
+    @property
+    def closes_at(self) -> datetime:
+        whole_month = self.days == 31
+        return shipped().month_end_at("2024-01") if whole_month else shipped().booked_at(self.last)
+
+    def reads_of(self, day: date) -> Iterator[tuple[str, str, str, str]]:
+        """Point, gas day, quantity in therms, and `received_at`."""
+        first_in = shipped().starts_at(day + DAY)
+        received = [(first_in + timedelta(seconds=n)).isoformat() for n in range(3600)]
+        text, silent = day.isoformat(), self.silent_every if day >= FIRST else 0
+        for number in range(self.points):
+            if not silent or number // ACCOUNTS % silent:
+                whole, tenth = divmod(tenths(number, day), 10)
+                yield point_id(number), text, f"{whole}.{tenth}", received[number % 3600]
+
+    def reads(self) -> Iterator[tuple[str, str, str, str]]:
+        for day in days_from(FIRST - DAY * self.history_days, self.last):
+            yield from self.reads_of(day)
+
+    def other_facts(self) -> Iterator[Message]:
+        for number in range(self.points):
+            row = {"service_point_id": point_id(number), "start": "2023-06-01"}
+            kind = {"service_class": 7 if number % 11 == 0 else 3, "transition_surcharge": True}
+            yield "enrollments", row | kind | {"account_id": account_id(number)}
+        usual_dth = self.points // ACCOUNTS * 49
+        for day in days_from(FIRST, self.last):
+            for number in range(ACCOUNTS):
+                share = (78 if day.day % 5 == 2 else 97) + (number * 13 + day.day * 7) % 9
+                row = {"account_id": account_id(number), "gas_day": str(day), "citygate": "north"}
+                yield "nominations", row | {"quantity": usual_dth * share // 100, "unit": "dth"}
+            for index, dollars in (("niagara", 4), ("dominion_south", 3)):
+                quotes = {"midpoint": f"{dollars}.{day.day:02}", "low": "2.5", "high": "5.5"}
+                yield "index-prices", {"index": index, "flow_start": str(day), **quotes}
+        days = dict.fromkeys(("first_gas_day", "last_gas_day"), str(self.ofo_day))
+        yield "ofo-notices", {"notice_id": "OFO-1", "type": "II", **days}
+        for name in ("balancing-costs", "transition-costs", "capacity-customers"):
+            yield name, INPUTS[name].model.model_json_schema()["examples"][0] | {"month": "2024-01"}
+
+    def write_folder(self, folder: Path) -> None:
+        tables: dict[str, list[dict[str, Any]]] = {}
+        for name, row in self.other_facts():
+            tables.setdefault(name, []).append(row)
+        for name, rows in tables.items():
+            with (folder / f"{name}.csv").open("w", newline="") as file:
+                writer = csv.DictWriter(file, rows[0])
+                writer.writeheader()
+                writer.writerows(rows)
+        with (folder / "meter-reads.csv").open("w") as file:
+            file.write("service_point_id,gas_day,quantity,received_at,unit\n")
+            file.writelines(f"{','.join(read)},therm\n" for read in self.reads())
+
+
+def read_json(point: str, day: str, quantity: str, received_at: str) -> str:
+    return (
+        f'{{"service_point_id":"{point}","gas_day":"{day}","quantity":"{quantity}",'
+        f'"unit":"therm","received_at":"{received_at}"}}'
+    )
