@@ -11,10 +11,10 @@ import typer
 from citygate.cli.options import (
     FirstGasDayOption,
     TariffOption,
-    parse_day,
     parse_instant,
     parse_month,
 )
+from citygate.cli.terminal import settings_from
 from citygate.errors import BadInputError
 
 HELD_EXIT_CODE = 3
@@ -102,7 +102,6 @@ def settle(
     from citygate.reports.source import FolderSource
     from citygate.reports.statement import write_statements
     from citygate.rules.month import Month, settle_month
-    from citygate.settings import Settings
 
     if out.exists() and not out.is_dir():
         raise BadInputError(f"--out {out} is a file. Name a folder.")
@@ -111,11 +110,10 @@ def settle(
             "--out is the folder of inputs, where the next run would take these trade decisions "
             "as final. Name another folder."
         )
-    start = parse_day(first_gas_day) if first_gas_day else None
     with collector_paused(), progress_bar() as progress:
         folder = load_folder(
             directory,
-            Settings.load(tariff=tariff, first_gas_day=start),
+            settings_from(first_gas_day, tariff=tariff),
             month=parse_month(month) if month else None,
             as_of=parse_instant(as_of) if as_of else None,
             options=ReadOptions.from_flags(None, maps, sets, decimal, dates, trade_dates),
@@ -176,7 +174,6 @@ def read(
     from citygate.files.inputs import ReadOptions, check_inputs
     from citygate.files.options import save_for
     from citygate.files.results import write_csv
-    from citygate.settings import Settings
     from citygate.tariffs.loading import load_tariff
     from citygate_contracts import INPUTS
 
@@ -185,7 +182,7 @@ def read(
     options = ReadOptions.from_flags(read_as, maps, sets, decimal, dates, trade_dates)
     with progress_bar() as progress:
         checked = check_inputs(
-            [file], load_tariff(Settings.load(tariff=tariff).tariff), options, progress
+            [file], load_tariff(settings_from(tariff=tariff).tariff), options, progress
         )
     if len(checked.names) > 1:
         raise BadInputError(f"{file} holds {', '.join(checked.names)}. Choose one with --as.")

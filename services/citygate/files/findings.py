@@ -2,6 +2,8 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from citygate.errors import BadInputError
 from citygate.files.limits import MAX_PROBLEMS
@@ -39,12 +41,23 @@ class Findings:
             self.stop_if_refused()
 
     def note(self, label: str, remark: str, line: int | None = None) -> None:
-        """Lines with the same remark share one sentence."""
+        """Lines with the same remark share one sentence. Line 0 is in no file."""
+        if line == 0:
+            return
         lines = self._lines.setdefault((label, remark), [])
         if line:
             self._counts[label, remark] += 1
             if len(lines) < _LINES_SHOWN:
                 lines.append(line)
+
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """For trying a made-up row, whose faults are nobody's."""
+        problems, self.problems = self.problems, []
+        try:
+            yield
+        finally:
+            self.problems = problems
 
     @property
     def notes(self) -> list[str]:

@@ -14,7 +14,9 @@ from citygate.files.findings import Findings, UnreadableError, place, quoted
 from citygate.files.headers import field_named
 from citygate.files.layout import layout_of
 from citygate.files.options import NO_OPTIONS, ReadOptions
+from citygate.files.plain_enrollments import add_enrollments
 from citygate.files.plain_reads import PlainReads
+from citygate.files.plain_rows import is_plain_table
 from citygate.files.records import Records
 from citygate.files.sources import Source, find_sources, tables_of
 from citygate.rules.facts import Facts
@@ -79,7 +81,6 @@ class _Reading:
         self.tariff, self.findings, self.progress = tariff, findings, progress
         self.facts = Facts(tariff)
         self.parts: list[_Part] = []
-        self.count = 0
         self.headers: list[tuple[str, list[str]]] = []
 
     def read(self, source: Source) -> None:
@@ -87,19 +88,25 @@ class _Reading:
             self.headers.append((kind, table.header))
             if layout := layout_of(kind, table, source.options):
                 records = Records(table, layout, source.options, self.tariff)
-                plain = PlainReads(records) if PlainReads.suits(records) else None
+                has_reads = kind == "meter-reads" and "quantity" in layout.columns
+                plain = PlainReads(records) if has_reads and is_plain_table(records) else None
                 self.parts.append(_Part(source.path, _state(source.path), records, plain))
                 self._add(len(self.parts) - 1)
 
     def _add(self, number: int) -> None:
         part, conflict = self.parts[number], partial(self._conflict, number)
+        records, name = part.records, part.records.kind.name
         if part.plain:
-            self.count += part.plain.add_to(self.facts, number, conflict)
-            return
-        for line, fact in part.records:
-            self.count += 1
-            if earlier := self.facts.add(part.records.kind.name, fact, (0, number, line)):
-                conflict(line, earlier)
+            rows = part.plain.add_to(self.facts, number, conflict)
+        elif name == "enrollments" and is_plain_table(records):
+            rows = add_enrollments(records, self.facts, number)
+        else:
+            rows = records.table.raw_rows()
+        for line, cells in rows:
+            for fact in records.facts_in(line, cells):
+                records.count += 1
+                if earlier := self.facts.add(name, fact, (0, number, line)):
+                    conflict(line, earlier)
 
     def _conflict(self, number: int, line: int, earlier: Version[Any]) -> None:
         records, other = self.parts[number].records, self.parts[earlier.partition].records
@@ -144,7 +151,8 @@ def read_sources(
     elif not findings.problems:
         findings.problems += findings.notes
         findings.problems.append("No input was found. `citygate init DIR` writes examples.")
-    return CheckedInputs(reading.facts, findings.notes, reading.count, reading.parts)
+    count = sum(part.records.count for part in reading.parts)
+    return CheckedInputs(reading.facts, findings.notes, count, reading.parts)
 
 
 def check_inputs(

@@ -146,6 +146,7 @@ def layout_of(kind: str, table: Table, options: ReadOptions) -> Layout | None:
     ]
     causes += _place_hubs(layout, table, spare) + _unit_faults(layout, table)
     causes += _missing(layout, table)
+    table.date_columns = columns_of(layout, "day", "instant", "month")
     label, findings = table.grid.label, table.findings
     for cause in causes:
         findings.refuse(label, table.header_line, cause)

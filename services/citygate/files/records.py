@@ -25,6 +25,8 @@ class Records:
         self.table, self.layout = table, layout
         self.kind = INPUTS[layout.kind]
         self.values = Values(table, layout, options, tariff)
+        self.count = 0
+        """How many facts have been taken in, by any path."""
         self._today = datetime.now(UTC).date()
         self._header_unit = layout.header_unit
 

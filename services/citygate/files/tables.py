@@ -18,7 +18,7 @@ from citygate.files.findings import Findings, UnreadableError, quoted
 from citygate.files.formats import grids_of
 from citygate.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 
-TOTAL_LABEL = re.compile(
+_TOTAL_LABEL = re.compile(
     r"^((grand|sub)[ -]?)?(totals?|sum|average)\b|\b(sub)?totals?:?$", re.IGNORECASE
 )
 _DATE_LIKE = re.compile(
@@ -33,6 +33,8 @@ class Table:
     header_line: int
     header: list[str]
     """As written, up to the last column that has a name."""
+    date_columns: Sequence[int] = ()
+    """Where they are known."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -44,16 +46,18 @@ class Table:
         next(dropwhile(lambda row: row[0] < self.header_line, rows), None)
         return rows
 
+    def _is_dated(self, cells: list[str], label: str) -> bool:
+        if self.date_columns:
+            dates = (cells[at] for at in self.date_columns)
+            return any(cell != label and re.search("[0-9]", cell) for cell in dates)
+        return any(cell != label and _DATE_LIKE.search(cell) for cell in cells)
+
     def _left_out_as(self, cells: list[str], filled: list[str]) -> str | None:
         first = filled[0]
         # An ESCO may be called Total, but then its row has a date.
-        if TOTAL_LABEL.search(first) and not any(map(_DATE_LIKE.search, filled[1:])):
-            return "a total" if not all(cells) else None
-        if (
-            first[0] == "#"
-            and first[1:2] in ("", " ")
-            and not any(map(_DATE_LIKE.search, filled[1:]))
-        ):
+        if _TOTAL_LABEL.search(first) and not all(cells) and not self._is_dated(cells, first):
+            return "a total"
+        if first.partition(" ")[0] == "#" and not self._is_dated(cells, first):
             return "a remark"
         if len(filled) == 1 and len(self.header) > 1:
             is_words = re.search(r"[^\W\d]\S* +\S|\S +[^\W\d]|^[-=_*#]{3}", first)
