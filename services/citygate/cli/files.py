@@ -1,5 +1,7 @@
 """The commands that need only files: `settle`, `read` and `init`."""
 
+import gc
+import io
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -72,6 +74,19 @@ def show_notes(notes: Iterable[str]) -> None:
         print(f"Note: {note}", file=sys.stderr)
 
 
+def _print_utf8() -> None:
+    """The same bytes under any locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def _leave_to_exit(*objects: object) -> None:
+    """Freeing a million reads one by one would take longer than the rest of the exit."""
+    cycle = list(objects)
+    cycle.append(cycle)
+    gc.freeze()
+
+
 def settle(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of inputs.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")],
@@ -136,7 +151,9 @@ def settle(
             if progress:
                 progress(f"Writing the statements of {name}", done, len(folder.months))
             asyncio.run(write_statements(source, name, out / "statements"))
+        _leave_to_exit(folder)
     show_notes(folder.notes)
+    _print_utf8()
     for each in months:
         Console(highlight=False).print(summary.accounts_table(each))
     for line in summary.alert_lines(months):
@@ -168,7 +185,6 @@ def read(
     tariff: TariffOption = None,
 ) -> None:
     """Print a file as clean CSV, to show how it is understood."""
-    import io
     import json
 
     from citygate.files.inputs import ReadOptions, check_inputs
@@ -189,8 +205,7 @@ def read(
     show_notes(checked.notes)
     if save:
         show_notes([f"the options are saved in {save_for(file, options)}."])
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    _print_utf8()
     columns = INPUTS[checked.names[0]].columns
     records = (json.loads(value) for _, _, value in checked.messages())
     write_csv(sys.stdout, columns, ([record.get(name) for name in columns] for record in records))

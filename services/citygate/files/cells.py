@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 Row = tuple[int, list[str]]
 """A line number, and the cells that start on it."""
@@ -30,7 +31,8 @@ class Grid:
     rows: Callable[[], Iterator[Row]]
     """Each call starts again from the top."""
     delimiter: str = ""
-    has_quotes: bool = True
+    unquoted_text: Callable[[], Iterator[str]] | None = None
+    """Of delimited text with no quote in it: blocks of whole lines, each with a line feed."""
     sheet: str = ""
 
 
@@ -45,6 +47,9 @@ def trimmed(cell: str) -> str:
     if isinstance(cell, Number):
         return cell
     text = cell.strip(_INVISIBLE)
+    if not text.isascii():
+        # Two ids that look the same must be the same, whichever system saved each.
+        text = normalize("NFC", text).replace("\xa0", " ")
     if text[:1] == "'" and _ESCAPED.match(text):
         return text[1:]
     if text[:1] == "=" and (match := _TEXT_FORMULA.fullmatch(text)):
@@ -54,7 +59,8 @@ def trimmed(cell: str) -> str:
 
 def words_of(text: str) -> list[str]:
     """In lower case, split at anything but a letter or digit, and inside camelCase."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", text))
+    return re.findall(r"[^\W_]+", spaced.casefold())
 
 
 def squashed(text: str) -> str:

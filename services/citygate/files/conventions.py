@@ -69,18 +69,36 @@ class Conventions:
     def _marks(self) -> dict[Mark, str]:
         if self.given_mark:
             return {self.given_mark: f"--decimal {self.given_mark}"}
-        if self.grid.delimiter == "," and not self.grid.has_quotes:
+        if self.grid.delimiter == "," and self.grid.unquoted_text:
             return {"point": "the commas between its cells"}
         return self._evidence(self.number_columns, self._mark_shown)
 
+    @cached_property
+    def _always_three_places(self) -> bool:
+        """Decimals are written on every number; thousands are grouped only in the large ones.
+
+        If all end in a zero, they look more like round thousands.
+        """
+        texts = (_UNIT_AFTER.sub("", trimmed(c)) for _, _, c in self._cells(self.number_columns))
+        ends = {(text[-4:-3] in (".", ","), text[-1]) for text in texts if text}
+        return all(marked for marked, _ in ends) and ends != {(True, "0")}
+
+    def _is_safely_decimal(self, mark: Mark) -> bool:
+        if self.grid.delimiter == ";":
+            # Semicolons go with decimal commas, unless a clean file had only its delimiter changed.
+            return (mark == "comma" or self.in_our_layout) and self._always_three_places
+        return mark == "point" and (self.in_our_layout or self._always_three_places)
+
     def _usual_mark(self, digits: str) -> Mark:
         """With no evidence, by the habits of the programs that use the file's delimiter."""
-        delimiter = self.grid.delimiter
         mark: Mark = "point" if "." in digits else "comma"
-        if delimiter == "," or (mark == "point" and not delimiter):
+        if mark == "point" and self.grid.delimiter in (",", ""):
+            return mark
+        if self.grid.delimiter == ",":
+            remark = "commas in numbers were read as thousands. If not, pass --decimal comma."
+            self.findings.note(self.grid.label, remark)
             return "point"
-        # Semicolons usually go with decimal commas, unless only the delimiter was changed.
-        if (mark == "comma") == (delimiter == ";") or (mark == "point" and self.in_our_layout):
+        if self._is_safely_decimal(mark):
             other = "comma" if mark == "point" else "point"
             remark = f"a {mark} was read as the decimal mark. If it groups thousands, pass"
             self.findings.note(self.grid.label, f"{remark} --decimal {other}.")
@@ -91,9 +109,8 @@ class Conventions:
         )
 
     def number(self, text: str) -> Decimal:
-        if isinstance(text, Number) and len(text) < 100:
-            with suppress(ArithmeticError):
-                return Decimal(text)
+        if isinstance(text, Number) and numbers.marks_that_fit(text.removeprefix("-")):
+            return Decimal(text)
         plain = _PLAIN.fullmatch(text)
         negative, digits = (text[0] == "-", text.lstrip("-")) if plain else numbers.unsigned(text)
         if plain and not numbers.is_ambiguous(digits):

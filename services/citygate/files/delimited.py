@@ -4,7 +4,8 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice, repeat
+from functools import partial
+from itertools import islice
 
 from citygate.files.cells import Grid, Progress, Row, Score
 from citygate.files.encoding import TextFile
@@ -34,12 +35,7 @@ def read_delimited(text: TextFile, score: Score, progress: Progress | None) -> G
     filled = (line for line in text.lines() if line.strip())
     delimiter = _delimiter(list(islice(filled, MAX_TITLE_ROWS + 1)), score)
 
-    def split_rows() -> Iterator[Row]:
-        """With no quote in the file, this is all that a CSV parser would do, and twice as fast."""
-        lines = map(str.rstrip, text.lines(progress), repeat("\r\n"))
-        return enumerate(map(str.split, lines, repeat(delimiter)), 1)
-
-    def parsed_rows() -> Iterator[Row]:
+    def rows() -> Iterator[Row]:
         # Unless it is strict, a quote that is never closed swallows the rows after it.
         reader = csv.reader(
             text.lines(progress), delimiter=delimiter, skipinitialspace=True, strict=True
@@ -57,5 +53,5 @@ def read_delimited(text: TextFile, score: Score, progress: Progress | None) -> G
             raise UnreadableError(text.label, line, cause) from None
 
     return Grid(
-        text.label, parsed_rows if text.has_quotes else split_rows, delimiter, text.has_quotes
+        text.label, rows, delimiter, None if text.has_quotes else partial(text.blocks, progress)
     )

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass
-from io import TextIOWrapper
+from io import StringIO, TextIOWrapper
 from itertools import chain
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from citygate.files.cells import Progress
 from citygate.files.findings import Findings, UnreadableError
 from citygate.files.limits import MAX_LINE_CHARACTERS, MEGABYTE
 
+_BLOCK_CHARACTERS = 16_384
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,19 +30,20 @@ class TextFile:
     longest_line: int
     """Exact only for long lines."""
 
-    def lines(self, progress: Progress | None = None) -> Iterator[str]:
+    def blocks(self, progress: Progress | None = None) -> Iterator[str]:
+        """Whole lines, each of which ends in a line feed, whatever the file has."""
         if self.longest_line > MAX_LINE_CHARACTERS:
             cause = f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters."
             raise UnreadableError(self.label, None, cause)
-        return chain.from_iterable(self._blocks(progress))
-
-    def _blocks(self, progress: Progress | None) -> Iterator[list[str]]:
         size = self.path.stat().st_size
-        with self.path.open("rb") as raw, TextIOWrapper(raw, self.encoding, newline="") as stream:
-            while block := stream.readlines(MEGABYTE // 16):
-                yield block
+        with self.path.open("rb") as raw, TextIOWrapper(raw, self.encoding) as stream:
+            while block := stream.read(_BLOCK_CHARACTERS) + stream.readline():
+                yield block if block[-1] == "\n" else f"{block}\n"
                 if progress:
                     progress(self.label, raw.tell(), size)
+
+    def lines(self, progress: Progress | None = None) -> Iterator[str]:
+        return chain.from_iterable(map(StringIO, self.blocks(progress)))
 
 
 def declared_encoding(start: bytes) -> str | None:

@@ -40,19 +40,23 @@ class _Feed:
     def __init__(self, entries: list[Entry], label: str, findings: Findings) -> None:
         self.label, self.findings = label, findings
         self.entries: dict[str, list[Entry]] = {}
+        self._at: dict[tuple[str, str], Entry] = {}
+        self._above: dict[tuple[str, str], Entry] = {}
         for entry in entries:
             self.entries.setdefault(entry.resource, []).append(entry)
+            self._at[entry.resource, entry.address] = entry
+            self._above |= {(entry.resource, address): entry for address in entry.related}
 
     def _linked(self, resource: str, entry: Entry) -> Entry:
         """The one entry of that resource which this one belongs to, or refers to."""
-        candidates = self.entries.get(resource, [])
-        found = [
-            other
-            for other in candidates
-            if other.address in entry.related
-            or entry.parent in other.related
-            or (other.address and entry.address.startswith(f"{other.address}/"))
-        ] or candidates
+        # With no link, an address such as UsagePoint/1/MeterReading/2 still names its owner.
+        owner = entry.address.rsplit("/", 2)[0]
+        linked = [
+            self._above.get((resource, entry.parent)),
+            *(self._at.get((resource, each)) for each in (*entry.related, owner) if each),
+        ]
+        found = list({id(each): each for each in linked if each}.values())
+        found = found or self.entries.get(resource, [])
         if len(found) != 1:
             cause = f"this {entry.resource} is not linked to one {resource}. Download it again."
             raise UnreadableError(self.label, entry.line, cause)

@@ -15,6 +15,7 @@ from citygate_contracts import INPUTS
 Sort = Literal["id", "text", "word", "number", "day", "month", "instant"]
 
 _FILLERS = frozenset(("in", "per", "usd", "us", "dollars", "local"))
+_OTHER_MONEY = str.maketrans({"¢": " cents ", "€": " euros ", "£": " pounds "})
 _AUXILIARY: dict[str, Sort] = {
     "period_end": "day",
     "trade_date": "day",
@@ -30,10 +31,11 @@ class Heading(NamedTuple):
     zone: str | None
 
 
-def heading_of(text: str) -> Heading:
+def heading_of(kind: str, text: str) -> Heading:
+    text = text.translate(_OTHER_MONEY)
     words = words_of(re.sub(r"(?i)mmbtu|kwh|dth", lambda match: match[0].upper(), text))
     units = [word for word in words if word in UNITS]
-    zones = [word for word in words if word in ZONE_WORDS]
+    zones = [word for word in words if word in ZONE_WORDS and "time_zone" in sorts(kind)]
     rest = tuple(word for word in words if word not in {*units[:1], *zones[:1], *_FILLERS})
     return Heading(rest, UNITS[units[0]] if units else None, zones[0] if zones else None)
 
@@ -80,10 +82,11 @@ def field_of(kind: str, header: str, mapped: Mapping[str, str]) -> tuple[str | N
     for column, target in mapped.items():
         if squashed(column) == squashed(header) and (not target or field_named(kind, target)):
             return field_named(kind, target), 3
-    heading = heading_of(header)
-    for wording in (squashed(header), "".join(heading.words)):
+    heading = heading_of(kind, header)
+    for wording in (squashed(header.translate(_OTHER_MONEY)), "".join(heading.words)):
         if field := _wordings(kind).get(wording):
             return field, 2 if wording == squashed(field) else 1
     if heading.unit and heading.words in ((), ("used",)):
-        return next((f for f in ("quantity", "midpoint") if f in sorts(kind)), None), 1
+        field = "midpoint" if "$" in header else "quantity"
+        return field if field in sorts(kind) else None, 1
     return None, 0

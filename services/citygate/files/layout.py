@@ -126,7 +126,7 @@ def _missing(layout: Layout, table: Table) -> list[str]:
 
 def layout_of(kind: str, table: Table, options: ReadOptions) -> Layout | None:
     """None if the header was refused."""
-    layout = Layout(kind, [heading_of(name) for name in table.header])
+    layout = Layout(kind, [heading_of(kind, name) for name in table.header])
     for name, value in options.values.items():
         if target := field_named(kind, name):
             # A flag is written as the contract writes numbers, whatever the file does.

@@ -22,10 +22,10 @@ def _version(fact: Fact) -> Version[Membership]:
 def add_enrollments(records: Records, facts: Facts, number: int) -> Iterator[Row]:
     """Adds each point's first enrollment, and yields the rows left for the general path."""
     for block in PlainRows(records, {}, _version):
-        rows = zip(block.lines, block.rows, block.shapes, block.points, strict=True)
-        for line, cells, shape, point in rows:
+        rows = zip(block.lines, block.shapes, block.points, strict=True)
+        for line, shape, point in rows:
             if shape is None or point is None or point in facts.enrollments:
-                yield line, cells
+                yield line, block.cells_on(line)
             else:
                 facts.enrollments[point] = (replace(shape, partition=number, offset=line),)
                 records.count += 1

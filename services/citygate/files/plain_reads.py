@@ -88,12 +88,12 @@ class PlainReads:
             self._records.count += len(block.lines)
             times = self._cells.received(block.own.get("received_at", ())) or repeat(ON_TIME)
             quantities = self._quantities(block)
-            for line, cells, shape, point, quantity, received in zip(
-                block.lines, block.rows, block.shapes, block.points, quantities, times, strict=False
+            for line, shape, point, quantity, received in zip(
+                block.lines, block.shapes, block.points, quantities, times, strict=False
             ):
                 if shape is None or point is None or quantity is None or received is None:
                     self._records.count -= 1
-                    yield line, cells
+                    yield line, block.cells_on(line)
                     continue
                 read: Read = Version(
                     quantity, 0, number, line, received, shape.slot, shape.revision
@@ -108,11 +108,11 @@ class PlainReads:
         for block in self._rows:
             amounts = self._cells.amount_texts(block.own["quantity"])
             times = self._cells.instant_texts(block.own.get("received_at", ())) or repeat("")
-            for line, cells, shape, point, amount, received in zip(
-                block.lines, block.rows, block.shapes, block.points, amounts, times, strict=False
+            for line, shape, point, amount, received in zip(
+                block.lines, block.shapes, block.points, amounts, times, strict=False
             ):
                 if shape is None or point is None or amount is None or received is None:
-                    for fact in self._records.facts_in(line, cells):
+                    for fact in self._records.facts_in(line, block.cells_on(line)):
                         yield fact.key[0], fact.to_bytes()
                     continue
                 fields = {POINT: point, "quantity": amount, **shape.fields}

@@ -7,11 +7,11 @@ plain takes the general path too, so only that path refuses rows.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
-from operator import itemgetter
+from sys import intern
 from typing import Generic, TypeVar
 
 from citygate.files.cells import trimmed
+from citygate.files.columns import Columns, columns_in
 from citygate.files.limits import MAX_REMEMBERED_CELLS
 from citygate.files.records import Records
 from citygate.files.values import identifier
@@ -22,7 +22,6 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 POINT = "service_point_id"
-_BLOCK_ROWS = 500
 
 
 class Memo(dict[K, V | None], Generic[K, V]):
@@ -46,7 +45,7 @@ class Block(Generic[V]):
     """Rows by column, with None for what is not plain."""
 
     lines: Sequence[int]
-    rows: Sequence[list[str]]
+    cells_on: Callable[[int], list[str]]
     shapes: list[V | None]
     points: list[str | None]
     own: dict[str, list[str]]
@@ -79,14 +78,15 @@ class PlainRows(Generic[V]):
         for name, at in self._own.items():
             self._model_row[at] = stand_ins.get(name, "1")
         self._shapes = Memo(self._shape)
-        # Every point is remembered, so that all its reads share one string.
+        # Every point is remembered, so that its enrollment and all its reads share one string.
         self._points: Memo[str, str] = Memo(
-            lambda cell: check_id(identifier(trimmed(cell))), room=100 * MAX_REMEMBERED_CELLS
+            lambda cell: intern(check_id(identifier(trimmed(cell)))),
+            room=100 * MAX_REMEMBERED_CELLS,
         )
 
-    def _shape(self, key: str | tuple[str, ...]) -> V:
+    def _shape(self, key: tuple[str, ...]) -> V:
         cells = self._model_row.copy()
-        for at, cell in zip(self._shared, [key] if isinstance(key, str) else key, strict=True):
+        for at, cell in zip(self._shared, key, strict=True):
             cells[at] = cell
         with self._records.table.findings.trial():
             facts = self._records.facts_in(0, cells)
@@ -94,17 +94,14 @@ class PlainRows(Generic[V]):
             raise ValueError
         return self._meaning(facts[0])
 
-    def _fitted(self, cells: list[str]) -> list[str]:
-        """A row of another width is plain only if it merely ends in empty cells."""
-        width = len(self._model_row)
-        return cells if len(cells) >= width and not any(cells[width:]) else [""] * width
+    def _shapes_of(self, columns: Columns) -> list[V | None]:
+        shared, count = list(map(columns.column, self._shared)), len(columns.lines)
+        if all(cells[0] == cells[-1] and cells.count(cells[0]) == count for cells in shared):
+            return [self._shapes[tuple(cells[0] for cells in shared)]] * count
+        return list(map(self._shapes.__getitem__, zip(*shared, strict=True)))
 
     def __iter__(self) -> Iterator[Block[V]]:
-        stream, shape_of = self._records.table.raw_rows(), itemgetter(*self._shared)
-        while block := list(islice(stream, _BLOCK_ROWS)):
-            lines, raw = zip(*block, strict=True)
-            even = set(map(len, raw)) == {len(self._model_row)}
-            rows = raw if even else list(map(self._fitted, raw))
-            own = {name: list(map(itemgetter(at), rows)) for name, at in self._own.items()}
-            shapes = list(map(self._shapes.__getitem__, map(shape_of, rows)))
-            yield Block(lines, raw, shapes, list(map(self._points.__getitem__, own[POINT])), own)
+        for columns in columns_in(self._records.table):
+            own = {name: columns.column(at) for name, at in self._own.items()}
+            points = list(map(self._points.__getitem__, own[POINT]))
+            yield Block(columns.lines, columns.cells_on, self._shapes_of(columns), points, own)

@@ -17,7 +17,8 @@ from citygate.rules.tariff import Tariff
 from citygate_contracts.fields import FIRST_DAY, last_day
 from citygate_contracts.parsing import Fault, InvalidMessageError
 
-_PER_DTH = {None: 1, "dth": 1, "mmbtu": 1, "therm": THERMS_PER_DTH}
+_PER_DTH = {"dth": 1, "mmbtu": 1, "therm": THERMS_PER_DTH}
+_OTHER_MONEY = {"cents", "euros", "pounds", "eur", "gbp", "cad", "gj", "mwh"}
 
 
 def index_named(text: str, tariff: Tariff) -> str:
@@ -60,15 +61,16 @@ def prices_in(
 def _scale(data: dict[str, Any], values: Values) -> None:
     layout = values.layout
     columns = layout.hubs.get(data.get("index", ""), layout.columns)
-    in_cell = heading_of(data.get("unit") or "")
+    in_cell = heading_of(layout.kind, data.get("unit") or "")
     for quote in (quote for quote in QUOTES if data.get(quote) is not None):
         in_header = layout.headings[columns[quote]].unit if quote in columns else None
-        factors = {_PER_DTH.get(unit) for unit in (in_header, in_cell.unit) if unit} or {1}
+        factors = {_PER_DTH.get(unit) for unit in (in_header, in_cell.unit) if unit}
         named = layout.headings[columns[quote]].words if quote in columns else ()
-        if None in factors or len(factors) > 1 or in_cell.words or "cents" in named:
+        if None in factors or len(factors) > 1 or in_cell.words or _OTHER_MONEY & {*named}:
             cause = f"{quote} is not in $ per Dth, MMBtu or therm alone. Convert it"
             raise InvalidMessageError(Fault(quote, cause))
-        data[quote] *= factors.pop()
+        if THERMS_PER_DTH in factors:
+            data[quote] *= THERMS_PER_DTH
 
 
 def complete(line: int, data: dict[str, Any], values: Values) -> None:

@@ -69,9 +69,12 @@ def _unmatched(source: Source, label: str, findings: Findings) -> None:
         findings.note(label, "matches no input, so it was not read.")
 
 
-def _is_green_button(source: Source) -> bool:
-    with source.path.open("rb") as stream:
-        return b"espi" in stream.read(65536).replace(b"\0", b"").lower()
+def _says_what_it_holds(path: Path) -> bool:
+    """A workbook's sheets have names, and Green Button is always usage."""
+    if path.suffix.lower() == ".xml" and path.is_file():
+        with path.open("rb") as stream:
+            return b"naesb.org/espi" in stream.read(65536).replace(b"\0", b"")
+    return path.suffix.lower() in (".xlsx", ".xlsm")
 
 
 def _grids(
@@ -81,10 +84,7 @@ def _grids(
     suffix = path.suffix.lower()
     by_name = input_named(path.stem) if suffix in SUFFIXES + _SPREADSHEETS else None
     kind = options.read_as or by_name
-    says_what_it_is = suffix in (".xlsx", ".xlsm") or (
-        suffix == ".xml" and _is_green_button(source)
-    )
-    if not (kind or source.named or says_what_it_is):
+    if not (kind or source.named or _says_what_it_holds(path)):
         _unmatched(source, label, findings)
         return
     form = format_of(path, label)

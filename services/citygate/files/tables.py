@@ -19,7 +19,8 @@ from citygate.files.formats import grids_of
 from citygate.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 
 _TOTAL_LABEL = re.compile(
-    r"^((grand|sub)[ -]?)?(totals?|sum|average)\b|\b(sub)?totals?:?$", re.IGNORECASE
+    r"^(sum|average):?$|(^|\s)(sub-?)?totals?(:|$| \(| (for|of|all|usage|therms|due|amount)\b)",
+    re.IGNORECASE,
 )
 _DATE_LIKE = re.compile(
     rf"[0-9][-/][0-9]|[0-9]\.[0-9]+\.[0-9]|({'|'.join(MONTHS)})\W+[0-9]", re.IGNORECASE
@@ -55,12 +56,12 @@ class Table:
     def _left_out_as(self, cells: list[str], filled: list[str]) -> str | None:
         first = filled[0]
         # An ESCO may be called Total, but then its row has a date.
-        if _TOTAL_LABEL.search(first) and not all(cells) and not self._is_dated(cells, first):
+        if _TOTAL_LABEL.search(first) and not self._is_dated(cells, first):
             return "a total"
         if first.partition(" ")[0] == "#" and not self._is_dated(cells, first):
             return "a remark"
         if len(filled) == 1 and len(self.header) > 1:
-            is_words = re.search(r"[^\W\d]\S* +\S|\S +[^\W\d]|^[-=_*#]{3}", first)
+            is_words = re.search(r"[^\W\d]\S* +\S|\S +[^\W\d]|^[-=_*#`]{3}", first)
             is_a_row = any(first.count(each) >= len(self.header) - 1 for each in DELIMITERS)
             return "a remark" if is_words and not is_a_row else None
         return None

@@ -24,6 +24,7 @@ Parser = Callable[[str], Any]
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 _SHORTENED = re.compile(r"[0-9](\.[0-9]+)?E\+[0-9]{2}")
+_UNDER_A_THOUSAND = (*QUOTES, "heat_factor", "ftnngss_rate", "gss_deliverability_rate")
 _ENDS = ("end", "flow_end", "last_gas_day")
 TIME_COLUMNS = {
     "start": "start_time",
@@ -58,7 +59,7 @@ class Values:
     def __init__(self, table: Table, layout: Layout, options: ReadOptions, tariff: Tariff) -> None:
         self.table, self.layout, self.tariff = table, layout, tariff
         prices = [at for columns in layout.hubs.values() for at in columns.values()]
-        small = [at for name, at in layout.columns.items() if name in (*QUOTES, "heat_factor")]
+        small = [at for name, at in layout.columns.items() if name in _UNDER_A_THOUSAND]
         self.conventions = Conventions(
             table.grid,
             table.findings,

@@ -26,7 +26,7 @@ _MONTH = "period,billing month,gas month"
 _ALL = _meanings(revision="rev,version", void="voided,is void,cancelled,canceled,deleted")
 _MEASURED = _meanings(
     unit="units,uom,unit of measure,usage unit,usage units",
-    heat_factor="btu factor,therm factor,heat content,heating value,heat value,btu",
+    heat_factor="btu factor,therm factor,heat content,heating value,heat value,btu,therms per ccf",
 )
 _TIMED = _meanings(time_zone="tz,zone")
 _METERED = (_MEASURED | _TIMED) | _meanings(
