@@ -27,6 +27,7 @@ class PoolDay(BaseModel):
     adjusted_therms: Therms
     delivered_therms: Therms
     imbalance_therms: Therms
+    tier_basis: str = Field(description="What `base_therms` is: `usage` or `deliveries`.")
     base_therms: Therms
     band_therms: Therms
     ofo_notices: list[Ofo]
@@ -52,6 +53,7 @@ def _pool_day(day: Day, prices: Prices) -> PoolDay:
         adjusted_therms=sum((each.adjusted_therms for each in day.accounts), NO_THERMS),
         delivered_therms=sum((each.delivered_therms for each in day.accounts), NO_THERMS),
         imbalance_therms=day.pool.therms,
+        tier_basis=day.terms.tier_basis,
         base_therms=day.pool.base_therms,
         band_therms=day.pool.band(tolerance(day.terms) if share is None else share, day.terms),
         ofo_notices=[Ofo(**dict(notice)) for notice in day.notices],

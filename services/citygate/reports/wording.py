@@ -18,6 +18,7 @@ KINDS: dict[Kind, str] = {
     "transition_surcharge": "Transition cost surcharge",
 }
 REGIMES = {"normal": "Normal", "type_i": "Type I OFO", "type_ii": "Type II OFO"}
+TIER_BASES = {"usage": "adjusted usage", "deliveries": "deliveries"}
 REJECTIONS = {
     "unknown_account": "an account is not known",
     "too_early": "trading opens once the month's last gas day is booked",

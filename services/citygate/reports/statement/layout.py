@@ -50,6 +50,11 @@ def _status(line: DayRow | Standing) -> str:
     return f"{line.status}: {w.who_pays(line.computed)}"
 
 
+def _billed(line: DayRow | Standing) -> tuple[Cell, Cell]:
+    """A line that is yet to be booked has no amount, which is not the same as zero."""
+    return money(line.amount if line.amount or line.status == "booked" else None)
+
+
 def _charges(statement: Statement) -> Table:
     rows: list[list[Cell]] = []
     for kind, name in w.KINDS.items():
@@ -101,7 +106,7 @@ def _days(statement: Statement) -> Table:
             [
                 str(day.gas_day),
                 *(getattr(day, f"{name}_therms") for name in _GAS),
-                *money(day.amount),
+                *_billed(day),
                 day_notes(day),
             ]
             for day in statement.days
@@ -125,7 +130,7 @@ def _lines(statement: Statement) -> Table:
     return Table(
         title="Month-end and fees",
         columns=["Period", "Charge", *MONEY, "Status"],
-        rows=[[e.period, w.KINDS[e.kind], *money(e.amount), _status(e)] for e in lines],
+        rows=[[e.period, w.KINDS[e.kind], *_billed(e), _status(e)] for e in lines],
         total=["Total", "", *money(sum((line.amount for line in lines), NO_MONEY)), ""],
         periods=[line.period for line in lines],
         empty="No fee or month-end cashout is due.",

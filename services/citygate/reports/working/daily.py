@@ -15,7 +15,7 @@ def _share(share: str) -> str:
 
 
 def _base(detail: Detail) -> str:
-    return "adjusted usage" if detail["tier_basis"] == "usage" else "deliveries"
+    return w.TIER_BASES[detail["tier_basis"]]
 
 
 def _imbalance(detail: Detail) -> Iterator[Draft]:

@@ -1,0 +1,46 @@
+import os
+import shutil
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import pytest
+from playwright.async_api import async_playwright
+
+from citygate.apps.console.web import create_app
+from citygate.runtime.http import serving
+from citygate.settings import Settings
+
+
+@pytest.fixture
+def serve():
+    """Serves a source with uvicorn, as `citygate run console` does, and gives a client for it."""
+    with ExitStack() as stack:
+
+        def start(source, tokens="", token=None):
+            app = create_app(source, Settings(console_tokens=tokens))
+            listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+            stack.enter_context(serving(app, listener))
+            client = httpx.Client(
+                base_url=f"http://127.0.0.1:{listener.getsockname()[1]}",
+                headers={"authorization": f"Bearer {token}"} if token else {},
+                trust_env=False,
+                timeout=60,
+            )
+            return stack.enter_context(client)
+
+        yield start
+
+
+@pytest.fixture
+async def browser():
+    async with async_playwright() as playwright:
+        names = ("chromium", "chromium-browser", "google-chrome")
+        path = next(filter(None, map(shutil.which, names)), playwright.chromium.executable_path)
+        if not Path(path).exists():
+            stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+            stop("needs Chromium: put it on PATH, or run `playwright install chromium`")
+        chromium = await playwright.chromium.launch(executable_path=path)
+        yield chromium
+        await chromium.close()
