@@ -6,6 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from pydantic import TypeAdapter
+from pydantic_core import to_jsonable_python
 
 from citygate.files.cells import trimmed
 from citygate.files.plain_rows import Memo
@@ -85,6 +86,6 @@ class PlainCells:
         return [
             cell
             if not cell or (cell[:13] + cell[19:] in self._hours and cell[13:19] in _PAST_THE_HOUR)
-            else (instant.isoformat() if (instant := self._instants[cell]) else None)
+            else to_jsonable_python(self._instants[cell])
             for cell in cells
         ]

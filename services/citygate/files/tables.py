@@ -22,6 +22,7 @@ _TOTAL_LABEL = re.compile(
     r"^(sum|average):?$|(^|\s)(sub-?)?totals?(:|$| \(| (for|of|all|usage|therms|due|amount)\b)",
     re.IGNORECASE,
 )
+_SHORTEST_DATE = re.compile(r"(?=.*[0-9]).{5}")
 _DATE_LIKE = re.compile(
     rf"[0-9][-/][0-9]|[0-9]\.[0-9]+\.[0-9]|({'|'.join(MONTHS)})\W+[0-9]", re.IGNORECASE
 )
@@ -50,7 +51,7 @@ class Table:
     def _is_dated(self, cells: list[str], label: str) -> bool:
         if self.date_columns:
             dates = (cells[at] for at in self.date_columns)
-            return any(cell != label and re.search("[0-9]", cell) for cell in dates)
+            return any(cell != label and _SHORTEST_DATE.search(cell) for cell in dates)
         return any(cell != label and _DATE_LIKE.search(cell) for cell in cells)
 
     def _left_out_as(self, cells: list[str], filled: list[str]) -> str | None:
