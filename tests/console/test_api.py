@@ -122,6 +122,12 @@ def test_the_current_month_is_the_latest_that_has_begun_with_nominations(serve):
     assert client.get("/api/v1/pool").json()["month"] == "2024-12"
 
 
+def test_the_new_months_trading_page_points_to_the_month_that_is_open(serve):
+    source = november("2024-12-03T09:00:00-05:00")
+    source.publish(nomination("ESCO-A", "2024-12-01", 5000))
+    assert "Trading is open for November 2024" in serve(source).get("/trading").text
+
+
 def test_operations(serve):
     source = november("2024-11-07T15:00:00-05:00")
     source.state = trouble_with("ESCO-A")

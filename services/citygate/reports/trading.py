@@ -17,13 +17,15 @@ from citygate_contracts import Trade
 from citygate_contracts.fields import EnergyUnit
 from citygate_contracts.outputs import Rejection, Therms
 
+Window = Literal["not_open", "open", "closed"]
+
 # No id holds a control character, so these cannot be taken for accounts.
 _ANY_SELLER, _ANY_BUYER = "\0seller", "\0buyer"
 
 
 class Market(BaseModel):
     month: str
-    window: Literal["not_open", "open", "closed"]
+    window: Window
     opens_at: datetime
     closes_at: datetime
     long_therms: Decimal = Field(description="The sum of the pool's balances above zero.")
@@ -46,14 +48,19 @@ class TradeCheck(BaseModel):
     message: str
 
 
+def window_of(month: str, books: Books) -> Window:
+    if books.now and books.now > books.tariff.trading_closes_at(month):
+        return "closed"
+    return "open" if books.is_month_booked(month) else "not_open"
+
+
 def market_of(settled: SettledMonth, books: Books) -> Market:
     tariff, month = books.tariff, settled.name
     opens, closes = tariff.booked_at(last_day(month)), tariff.trading_closes_at(month)
-    closed = books.now is not None and books.now > closes
     balances = [each.balance_therms for each in settled.month.balances.values()]
     return Market(
         month=month,
-        window="closed" if closed else "open" if books.has_passed(opens) else "not_open",
+        window=window_of(month, books),
         opens_at=opens.astimezone(tariff.zone),
         closes_at=closes.astimezone(tariff.zone),
         long_therms=sum((each for each in balances if each > 0), NO_THERMS),

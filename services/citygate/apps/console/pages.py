@@ -24,6 +24,7 @@ from citygate.reports.statement import layout
 from citygate.reports.statement.names import file_stem
 from citygate.reports.statement.page import STYLE, as_html
 from citygate.reports.statement.workbook import as_xlsx
+from citygate.reports.trading import window_of
 from citygate.rules.calendar import DAY, days_of
 from citygate_contracts.fields import EnergyUnit
 
@@ -115,12 +116,14 @@ async def trading(
             check = await view.check_trade(month, seller, buyer, quantity_of(quantity), unit)
         except BadInputError as error:
             fault = str(error)
+    books, months = await view.books(), await view.months()
     by_size = sorted(accounts, key=lambda each: -abs(each.balance_therms))
     return await render(
         request,
         "trading.html",
         month=month,
-        months=await view.months(),
+        months=months,
+        open_months=[each for each in months if window_of(each, books) == "open"],
         market=await view.market(month),
         accounts=accounts,
         long=[each for each in by_size if each.balance_therms > 0],
