@@ -41,6 +41,7 @@ def _keep_publishing(rig: Rig, reads: Iterator[str], stop: threading.Event) -> N
     producer, began = Producer({"bootstrap.servers": rig.servers.kafka}), time.perf_counter()
     for sent, read in enumerate(reads):
         producer.produce(rig.reads_topic, read, read[21:29])
+        producer.poll(0)
         if sent % 10 == 0 and stop.wait(
             max(began + sent / READS_A_SECOND - time.perf_counter(), 0)
         ):
@@ -79,4 +80,5 @@ def measure(rig: Rig, background: Iterator[str], samples: int = SAMPLES) -> list
         stop.set()
         load.join()
         consumer.close()
+        producer.flush()
     return sorted(times)

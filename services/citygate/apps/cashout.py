@@ -1,5 +1,6 @@
 """Daily results, running monthly balances and daily cashouts."""
 
+import time
 from datetime import date
 
 from citygate.rules.alerts import day_alerts, outage_alerts
@@ -12,6 +13,7 @@ from citygate.store import alerts, ledger, results
 from citygate.store.state import Queue, State, Write
 
 NAME = "cashout"
+_REST_SECONDS = 0.15
 
 
 async def _calculate(worker: Worker, state: State, month: str, marks: Queue) -> bool:
@@ -60,8 +62,19 @@ async def _calculate(worker: Worker, state: State, month: str, marks: Queue) -> 
 
 async def _work(worker: Worker) -> bool:
     state = await worker.system.store.state(NAME)
-    for month, marks in by_month(state.queues[NAME]):
+    queue, books = state.queues[NAME], state.books
+    # Money never waits. Provisional days rest between rounds, or a steady flow of reads would
+    # keep this service busy with figures that are out of date a moment later.
+    rest = worker.rested_at - time.monotonic()
+    if rest > 0:
+        booked = books.tariff.is_booked
+        queue = {day: m for day, m in queue.items() if booked(date.fromisoformat(day), books.now)}
+        if len(queue) < len(state.queues[NAME]):
+            worker.wake_after(rest)
+    for month, marks in by_month(queue):
         if await _calculate(worker, state, month, marks):
+            if not books.tariff.is_booked(date.fromisoformat(max(marks)), books.now):
+                worker.rested_at = time.monotonic() + _REST_SECONDS
             return True
     return False
 

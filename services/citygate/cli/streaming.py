@@ -15,8 +15,9 @@ from citygate.cli.options import (
     parse_instant,
     parse_month,
 )
-from citygate.cli.terminal import counted, on_system, print_json, progress_bar, run, settings_from
+from citygate.cli.terminal import on_system, print_json, progress_bar, run, settings_from
 from citygate.errors import CitygateError
+from citygate.nouns import counted
 
 if TYPE_CHECKING:
     from citygate.operations.status import Status

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from citygate.cli.options import JsonOption, KafkaOption, RedisOption, TariffOption
-from citygate.cli.terminal import counted, on_system, print_json, settings_from
+from citygate.cli.terminal import on_system, print_json, settings_from
 from citygate.errors import CitygateError
+from citygate.nouns import counted
 
 if TYPE_CHECKING:
     from citygate.operations.tariff_change import Preview

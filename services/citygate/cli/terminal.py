@@ -57,9 +57,3 @@ def print_json(value: object) -> None:
     from pydantic_core import to_json
 
     print(to_json(value, indent=2).decode())
-
-
-def counted(count: int, thing: str) -> str:
-    from citygate.reports import wording
-
-    return wording.counted(count, thing)

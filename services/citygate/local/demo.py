@@ -155,8 +155,7 @@ def demo(given: Settings, out: Path, *, serve: bool) -> None:
         _start(host, stack)
         asyncio.run(_tell(local, out, console))
         if serve:
-            console.print(
-                f"The console is at http://{local.http_host}:{host.http_port}. Ctrl-C stops it."
-            )
+            address = f"http://{local.http_host}:{host.http_port}/?month={MONTH}"
+            console.print(f"The console is at {address}. Ctrl-C stops it.", soft_wrap=True)
             with suppress(KeyboardInterrupt):
                 threading.Event().wait()

@@ -160,7 +160,7 @@ class SampleMonth:
             submitted_at=submitted_at,
             **parties,
         )
-        days = days_from(DAYS[-1] + DAY, self._tariff.last_booked_day(closes))
+        days = days_from(DAYS[-1] + DAY, self._tariff.gas_day_at(closes))
         february = [fact for day in days for fact in self._day(day).facts]
         usage = self._usage[_MISREAD, _MISREAD_DAY]
         correction = self._read(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, tzinfo
 from decimal import Decimal
 
+from citygate.nouns import counted as counted
 from citygate.rules.amounts import plain
 from citygate.rules.calendar import first_day
 from citygate_contracts.fields import Kind
@@ -78,10 +79,6 @@ def who_pays(amount: Decimal) -> str:
 def position(imbalance: Decimal | str) -> str:
     size = Decimal(imbalance)
     return f"{therms(abs(size))} {'surplus' if size > 0 else 'deficiency'}" if size else "balanced"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def listed(names: Sequence[str], count: int | None = None) -> str:

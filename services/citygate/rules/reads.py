@@ -134,7 +134,10 @@ def actual(reads: Reads) -> Read | None:
 
 
 def has_amr(reads: Reads) -> bool:
-    return any(AMR <= read.slot <= REGISTERS and not read.void for read in reads)
+    for read in reads:  # noqa: SIM110 - three times as fast as `any`, on a million silent meters
+        if AMR <= read.slot <= REGISTERS and not read.void:
+            return True
+    return False
 
 
 def came_on_time(reads: Reads, amr_deadline: int, manual_deadline: int) -> bool:

@@ -1,6 +1,7 @@
 """Which account each service point is in, day by day."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
@@ -51,10 +52,19 @@ def accounts_named(enrollments: Enrollments) -> list[str]:
     return [row.value.account_id for row in enrollments if row.value and not row.void]
 
 
+def grouped(members: Mapping[str, Membership]) -> dict[Membership, list[str]]:
+    """Points that are enrolled alike can be counted together."""
+    groups: dict[Membership, list[str]] = defaultdict(list)
+    for point, membership in members.items():
+        groups[membership].append(point)
+    return groups
+
+
 class Roster:
     def __init__(self, points: Mapping[str, Enrollments]) -> None:
         self.points = points
         self._latest: tuple[int, dict[str, Membership]] = (-1, {})
+        self._groups: dict[Membership, list[str]] = {}
 
     @cached_property
     def _changes(self) -> list[int]:
@@ -72,5 +82,9 @@ class Roster:
                 for point, rows in self.points.items()
                 if (membership := membership_on(rows, ordinal))
             }
-            self._latest = period, members
+            self._latest, self._groups = (period, members), grouped(members)
         return self._latest[1]
+
+    def groups_on(self, day: date) -> Mapping[Membership, list[str]]:
+        self.on(day)
+        return self._groups

@@ -26,7 +26,6 @@ from citygate.rules.reads import (
 from citygate.rules.roster import Membership, Roster, membership_on
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
-from citygate.rules.terms import Rounding
 from citygate.rules.versions import seconds
 
 
@@ -40,25 +39,34 @@ def count(
     """Tally a day for the roster's points. With `only`, the roster holds just those points."""
     tally = Tally()
     reads = needed((yield day, only))
-    usage = _actual_usage(reads, tariff.on(day).rounding)
+    punctual, usage = _actual_usage(day, reads, tariff)
     like_day = tariff.earlier_like_day(day)
     earlier = (yield like_day, only) if usage else {}
-    before = _actual_usage(earlier, tariff.on(like_day).rounding)
+    _, before = _actual_usage(like_day, earlier, tariff)
     if tariff.scales_estimates:
         needed(earlier)
         _pair_up(tally, usage, before)
     if day < first_gas_day:
         return tally
 
-    members = roster.on(day)
-    unusual = _count_punctual(tally, members, reads, usage, day, tariff)
-    silent = _count_others(tally, unusual, reads, day, tariff)
+    with_reads: dict[str, Membership] = {}
+    silent: dict[str, Membership] = {}
+    for membership, points in roster.groups_on(day).items():
+        plain = [punctual[point] for point in points if point in punctual]
+        _add(tally, membership, sum(plain), len(points))
+        if len(plain) < len(points):
+            with_reads |= {p: membership for p in points if p in reads and p not in punctual}
+            if absent := [point for point in points if point not in reads]:
+                silent |= dict.fromkeys(absent, membership)
+                _flag(tally, t.LATE, "late", absent, membership)
+                _flag(tally, t.ESTIMATED, "estimated", absent, membership)
+    silent |= _count_others(tally, with_reads, reads, day, tariff)
     for point, guess in (yield from estimate(day, silent, tariff)):
         _count_estimate(tally, point, silent[point], guess, reads.get(point, ()), day, tariff)
-    no_amr = {point for point in unusual if not has_amr(reads.get(point, ()))}
+    no_amr = silent.keys() | {point for point in with_reads if not has_amr(reads[point])}
     yield from _count_outages(tally, no_amr, roster, day, tariff, first_gas_day)
 
-    for point in reads.keys() - members.keys():
+    for point in reads.keys() - roster.on(day).keys():
         if best(reads[point]):
             tally.pool[t.UNENROLLED] = tally.pool.get(t.UNENROLLED, 0) + 1
             tally.note("unenrolled", "", point)
@@ -73,17 +81,22 @@ def count(
     return tally
 
 
-def _actual_usage(reads: Mapping[str, Reads], rounding: Rounding) -> dict[str, int]:
-    as_stored = rounding.keeps_millitherms
-    usage = {}
-    for point, cell in reads.items():
-        read = cell[0]
-        value = read.value
-        if as_stored and type(value) is int and read.slot == AMR and not read.void:
-            usage[point] = value
-        elif found := actual(cell):
-            usage[point] = millitherms(found, rounding)
-    return usage
+def _actual_usage(
+    day: date, reads: Mapping[str, Reads], tariff: Tariff
+) -> tuple[dict[str, int], dict[str, int]]:
+    """Millitherms by point: of the timely `amr` reads, which are nearly all, and of all actual."""
+    rounding, deadline = tariff.on(day).rounding, seconds(tariff.read_deadlines(day)[0])
+    punctual = {
+        point: value if isinstance(value, int) else value.millitherms
+        for point, cell in (reads.items() if rounding.keeps_millitherms else ())
+        if (read := cell[0]).slot == AMR
+        and read.received <= deadline
+        and not read.void
+        and (value := read.value) is not None
+    }
+    others = reads.keys() - punctual.keys() if len(punctual) < len(reads) else ()
+    usage = {p: millitherms(found, rounding) for p in others if (found := actual(reads[p]))}
+    return punctual, punctual | usage if usage else punctual
 
 
 def _pair_up(tally: Tally, usage: Mapping[str, int], before: Mapping[str, int]) -> None:
@@ -109,29 +122,6 @@ def _add(tally: Tally, membership: Membership, usage: int, points: int = 0) -> N
     row[t.SURCHARGED] += usage * is_surcharged(membership)
 
 
-def _count_punctual(
-    tally: Tally,
-    members: Mapping[str, Membership],
-    reads: Mapping[str, Reads],
-    usage: Mapping[str, int],
-    day: date,
-    tariff: Tariff,
-) -> dict[str, Membership]:
-    """Count the points whose one read is a timely `amr` one, and return the rest."""
-    deadline = seconds(tariff.read_deadlines(day)[0])
-    groups: dict[Membership, list[int]] = {}
-    rest = {}
-    for point, membership in members.items():
-        cell = reads.get(point)
-        if cell and (read := cell[-1]).slot == AMR and read.received <= deadline and not read.void:
-            groups.setdefault(membership, []).append(usage[point])
-        else:
-            rest[point] = membership
-    for membership, group in groups.items():
-        _add(tally, membership, sum(group), len(group))
-    return rest
-
-
 def _count_others(
     tally: Tally,
     members: Mapping[str, Membership],
@@ -139,31 +129,32 @@ def _count_others(
     day: date,
     tariff: Tariff,
 ) -> dict[str, Membership]:
-    """Count what reads these points have, and return those with none."""
+    """Count what reads these points have, and return those for which none counts."""
     deadlines = tuple(map(seconds, tariff.read_deadlines(day)))
     rounding = tariff.on(day).rounding
     silent = {}
     for point, membership in members.items():
-        cell = reads.get(point, ())
+        cell = reads[point]
         read = best(cell)
-        _add(tally, membership, millitherms(read, rounding) if read else 0, points=1)
+        _add(tally, membership, millitherms(read, rounding) if read else 0)
         if not read:
             silent[point] = membership
-        if not cell or not came_on_time(cell, *deadlines):
-            _flag(tally, t.LATE, "late", point, membership)
+        if not came_on_time(cell, *deadlines):
+            _flag(tally, t.LATE, "late", [point], membership)
         if not read or read.slot > MANUAL:
-            _flag(tally, t.ESTIMATED, "estimated", point, membership)
+            _flag(tally, t.ESTIMATED, "estimated", [point], membership)
             for note in cell:
                 if note.slot == PART_DAY:
-                    _flag(tally, t.PART_DAYS, "part_day", point, membership)
+                    _flag(tally, t.PART_DAYS, "part_day", [point], membership)
                 elif note.slot == BACKWARDS:
-                    _flag(tally, t.RAN_BACKWARDS, "backwards", point, membership)
+                    _flag(tally, t.RAN_BACKWARDS, "backwards", [point], membership)
     return silent
 
 
-def _flag(tally: Tally, column: int, what: str, point: str, membership: Membership) -> None:
-    tally.row(membership.account_id)[column] += 1
-    tally.note(what, membership.account_id, point)
+def _flag(tally: Tally, column: int, what: str, points: list[str], membership: Membership) -> None:
+    tally.row(membership.account_id)[column] += len(points)
+    for point in sorted(points)[: t.EXAMPLES]:
+        tally.note(what, membership.account_id, point)
 
 
 def _count_estimate(
@@ -185,7 +176,7 @@ def _count_estimate(
     else:
         _add(tally, membership, guess.millitherms)
     if guess.method == "zero":
-        _flag(tally, t.NO_HISTORY, "no_history", point, membership)
+        _flag(tally, t.NO_HISTORY, "no_history", [point], membership)
     for note in cell:
         if note.slot == PART_DAY and isinstance(part_day := note.value, Measure):
             # The hours so far stand in for their share of the estimate, until the day is booked.
@@ -212,7 +203,8 @@ def _count_outages(
             break
         earlier = day - DAY * back
         reads = yield earlier, silent
-        silent = silent - {point for point, cell in reads.items() if has_amr(cell)}
+        if reads:
+            silent = silent - {point for point, cell in reads.items() if has_amr(cell)}
         if back in (soon, terms.outage_days):
             ordinal = earlier.toordinal()
             silent = {point for point in silent if membership_on(roster.points[point], ordinal)}
@@ -221,7 +213,7 @@ def _count_outages(
     members = roster.on(day)
     for point in warned:
         column, what = (t.OUTAGE, "outage") if point in silent else (t.OUTAGE_SOON, "outage_soon")
-        _flag(tally, column, what, point, members[point])
+        _flag(tally, column, what, [point], members[point])
 
 
 def counts_alike(day: date, one: Tariff, other: Tariff) -> bool:

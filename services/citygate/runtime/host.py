@@ -179,7 +179,7 @@ class Host:
             try:
                 self._run_session()
             except UnreachableError as error:
-                if not self._started and time.monotonic() > give_up_at:
+                if not self._started and time.monotonic() >= give_up_at:
                     raise
                 if self.health.problem != str(error):
                     log.warning("starting_over", why=str(error))

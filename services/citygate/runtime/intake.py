@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Container, Sequence
 from datetime import datetime
+from operator import attrgetter
 
 import structlog
 
@@ -43,8 +44,8 @@ async def take_in(
             "dead_letters", count=len(letters), first=first.dead_letter_id, why=first.reason
         )
     topic = system.kafka.unprefixed(records[0].topic)
-    ends = {record.partition: record.offset + 1 for record in records}
-    record_offsets(write, {(topic, partition): end for partition, end in ends.items()})
+    lasts = dict(map(attrgetter("partition", "offset"), records))
+    record_offsets(write, {(topic, partition): last + 1 for partition, last in lasts.items()})
     await system.commit(write)
     return len(letters)
 

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any, TypeVar
 
 from citygate.errors import ArchivedError
-from citygate.rules.calendar import month_of
+from citygate.rules.calendar import DAY, days_from, month_of
 from citygate.rules.reads import Archived, Lookup, Need, Reads
 from citygate.store.shards import READS, Shard
 
@@ -14,6 +14,7 @@ Overlay = Mapping[date, Mapping[str, Reads]]
 
 _CACHED_READS = 200_000
 _FEW_POINTS = 200
+_GUESSED_POINTS, _GUESSED_DAYS = 16, 3 * DAY
 
 
 class StoredReads:
@@ -39,6 +40,12 @@ class StoredReads:
                 wanted[day] = None
             elif (some := wanted.setdefault(day, set())) is not None:
                 some.update(points)
+        # A round trip costs more than a few reads do, and the next request is usually next door.
+        if sum(len(points or ()) for points in wanted.values()) <= _GUESSED_POINTS:
+            for day, points in [(day, set(points)) for day, points in wanted.items() if points]:
+                for near in days_from(day - _GUESSED_DAYS, day + _GUESSED_DAYS):
+                    if (some := wanted.setdefault(near, set())) is not None:
+                        some.update(points)
         wanted = {day: points for day, points in wanted.items() if self._lacks(day, points)}
         found = await self._shard.fetch(READS, {d.isoformat(): p for d, p in wanted.items()})
         for day, asked in wanted.items():

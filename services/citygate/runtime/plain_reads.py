@@ -4,11 +4,12 @@ It accepts less than the contract does and refuses nothing: whatever is not plai
 contract's own model. A property test holds the two to the same results.
 """
 
+import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from functools import lru_cache
-from math import ceil
+from operator import attrgetter
 from typing import Annotated, Any
 from zlib import crc32
 
@@ -17,14 +18,18 @@ from pydantic import TypeAdapter, ValidationError
 
 from citygate.messaging.kafka import Record
 from citygate.rules.amounts import VOLUME_UNITS
+from citygate.rules.calendar import DAY
 from citygate.rules.reads import SLOTS, Quantity, quantity_of
-from citygate.rules.versions import ON_TIME, Version, merge_into
+from citygate.rules.versions import NEVER, ON_TIME, Version, merge_into, seconds
 from citygate.runtime.arrivals import written_at
 from citygate.runtime.point_facts import Sections
 from citygate_contracts import fields
 
 _MAX_BYTES = 2000
-_A_DAY = 86_400
+_REMEMBERED = 50_000
+_INSTANT = re.compile(
+    r"[0-9]{4}(-[0-9]{2}){2}T[0-9]{2}(:[0-9]{2}){2}(\.[0-9]{1,9})?(Z|[+-][0-9]{2}:[0-9]{2})"
+)
 
 
 class _Plain(msgspec.Struct, gc=False):
@@ -34,7 +39,7 @@ class _Plain(msgspec.Struct, gc=False):
     unit: fields.Unit
     source: fields.Source = "amr"
     heat_factor: Any = None
-    received_at: Annotated[datetime, msgspec.Meta(tz=True)] | None = None
+    received_at: str = ""
     revision: Annotated[int, msgspec.Meta(ge=0, le=fields.MAX_REVISION)] = 1
     void: bool = False
 
@@ -60,54 +65,51 @@ def _is_gas_day(text: str, today: date) -> bool:
         return False
 
 
-def _converted(read: _Plain, text: str) -> Quantity | None:
-    heat = None if read.heat_factor is None else _heat_factor(str(read.heat_factor))
-    if not heat and (read.heat_factor is not None or read.unit in VOLUME_UNITS):
+@lru_cache(maxsize=_REMEMBERED, typed=True)
+def _quantity(number: object, unit: str, heat_factor: object) -> Quantity | None:
+    whole, _, places = (text := str(number)).partition(".")
+    digits = whole + places.ljust(3, "0")
+    if not (0 < len(whole) <= 9 and len(places) <= 12 and digits.isdigit() and digits.isascii()):
         return None
-    return quantity_of(Decimal(text), read.unit, heat)
+    if heat_factor is None:
+        if unit == "therm" and len(places) <= 3:
+            return int(digits)
+        return None if unit in VOLUME_UNITS else quantity_of(Decimal(text), unit, None)
+    heat = _heat_factor(str(heat_factor))
+    return quantity_of(Decimal(text), unit, heat) if heat else None
 
 
-def _midnight(day: date) -> float:
-    return datetime.combine(day, time(), UTC).timestamp()
+@lru_cache(maxsize=_REMEMBERED)
+def _received(text: str) -> int:
+    """Whole seconds, or `NEVER` for what is not plainly an instant since 1990."""
+    if not text:
+        return ON_TIME
+    instant = datetime.fromisoformat(text) if _INSTANT.fullmatch(text) else None
+    return seconds(instant) if instant and instant.year >= fields.FIRST_DAY.year else NEVER
 
 
 def sort_plain_reads(
     records: Sequence[Record], shards: Sequence[Sections[Quantity]]
 ) -> list[Record]:
     """File each plain read under its shard and day, and return the other records."""
-    today = written_at(min(records, key=lambda record: record.timestamp)).date()
-    earliest, latest = (
-        _midnight(fields.FIRST_DAY) + _A_DAY,
-        _midnight(fields.last_day(today)) - _A_DAY,
-    )
+    today = written_at(min(records, key=attrgetter("timestamp"))).date()
+    latest = seconds(datetime.combine(fields.last_day(today) - DAY, time(), UTC))
     days: dict[str, list[dict[str, Any]]] = {}
     count, others = len(shards), []
     for record in records:
-        raw = record.value
+        raw = record.value or b""
         try:
-            read = _decode(raw) if raw and len(raw) <= _MAX_BYTES else None
-        except (ValueError, RecursionError):
-            read = None
-        if read is None:
+            read = _decode(raw if len(raw) <= _MAX_BYTES else b"")
+            value = _quantity(read.quantity, read.unit, read.heat_factor)
+            received = _received(read.received_at)
+        except (ValueError, TypeError, RecursionError):
             others.append(record)
             continue
-        point, text = read.service_point_id, str(read.quantity)
-        whole, _, places = text.partition(".")
-        digits = whole + places.ljust(3, "0")
-        value: Quantity | None = None
-        if 0 < len(whole) <= 9 and len(places) <= 12 and digits.isdigit() and digits.isascii():
-            exact = read.unit == "therm" and len(places) <= 3 and read.heat_factor is None
-            value = int(digits) if exact else _converted(read, text)
-        received = ON_TIME
-        if (
-            read.received_at
-            and not earliest < (received := ceil(read.received_at.timestamp())) < latest
-        ):
-            value = None
-        sections = days.get(read.gas_day)
+        point, sections = read.service_point_id, days.get(read.gas_day)
         if sections is None and _is_gas_day(read.gas_day, today):
             sections = days[read.gas_day] = [own.setdefault(read.gas_day, {}) for own in shards]
-        if value is None or not sections or read.void or not point.isprintable() or point.isspace():
+        plain = point.isprintable() and not point.isspace() and received < latest and not read.void
+        if value is None or not sections or not plain:
             others.append(record)
             continue
         slot = SLOTS[read.source]
@@ -123,5 +125,6 @@ def sort_plain_reads(
             ),
         )
         cells = sections[crc32(point.encode()) % count]
-        cells[point] = merge_into(cells[point], cell) if point in cells else cell
+        if (earlier := cells.setdefault(point, cell)) is not cell:
+            cells[point] = merge_into(earlier, cell)
     return others

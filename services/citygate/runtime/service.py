@@ -44,6 +44,14 @@ class Worker:
     counts: Counter[str] = field(default_factory=Counter)
     has_work: asyncio.Event = field(default_factory=asyncio.Event)
     has_events: asyncio.Event = field(default_factory=asyncio.Event)
+    rested_at: float = 0
+    """When, by the monotonic clock, work that can wait may be taken up again."""
+    _alarm: asyncio.TimerHandle | None = None
+
+    def wake_after(self, seconds: float) -> None:
+        if self._alarm:
+            self._alarm.cancel()
+        self._alarm = asyncio.get_running_loop().call_later(seconds, self.has_work.set)
 
     async def commit(self, write: Write, **counts: int) -> bool:
         if not await self.system.store.commit(write):

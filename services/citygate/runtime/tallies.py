@@ -1,5 +1,6 @@
 """Keeping a shard's tallies true to its facts: point by point, or a whole day at a time."""
 
+import asyncio
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
@@ -48,7 +49,10 @@ async def _retally(
     if not days:
         return
     everyone = {point for day in days for point in touched[day]}
-    before = (await shard.fetch(ENROLLMENTS, {"": everyone}))[""]
+    found, tallies = await asyncio.gather(
+        shard.fetch(ENROLLMENTS, {"": everyone}), shard.tallies(days)
+    )
+    before = found[""]
     lookups = [
         (count(day, roster, books.tariff, books.first_gas_day, touched[day]), overlay)
         for day in days
@@ -56,7 +60,6 @@ async def _retally(
         for roster in [Roster({point: rows[point] for point in touched[day] if point in rows})]
     ]
     counts = await stored.run_all(lookups)
-    tallies = await shard.tallies(days)
     for day, old, new in zip(days, counts[::2], counts[1::2], strict=True):
         if isinstance(new, ArchivedError):
             shard.freeze(day, new.month)

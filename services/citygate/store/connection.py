@@ -1,7 +1,7 @@
 """One Redis, or a Redis Cluster, and the two ways in which it is used: reads and guarded writes."""
 
 from binascii import crc_hqx
-from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import cache
 from hashlib import sha1
@@ -18,9 +18,11 @@ from redis.backoff import NoBackoff
 from citygate.errors import BadInputError, RefusedError, UnreachableError
 from citygate.settings import Settings
 from citygate.store import scripts
+from citygate.store.pipeline import Pipeline
 
 TIMEOUT_SECONDS = 10
 _SLOTS = 16384
+_SMALL_BYTES = 12_000
 _PAIRS_PER_COMMAND = 1000
 """Lua unpacks at most a few thousand values at once."""
 _DIGESTS = {script: sha1(script.encode()).hexdigest() for script in (scripts.READ, scripts.WRITE)}
@@ -49,7 +51,11 @@ class Plan:
         self.guards.append((self.place(key), field, *allowed))
 
     def set_fields(self, key: str, fields: Mapping[str, Any]) -> None:
-        flat = list(chain.from_iterable(fields.items()))
+        self.set_pairs(key, list(fields), fields.values())
+
+    def set_pairs(self, key: str, names: Sequence[str], values: Iterable[Any]) -> None:
+        flat: list[Any] = [None] * (2 * len(names))
+        flat[::2], flat[1::2] = names, values
         for at in range(0, len(flat), 2 * _PAIRS_PER_COMMAND):
             self.add("HSET", key, *flat[at : at + 2 * _PAIRS_PER_COMMAND])
 
@@ -76,6 +82,7 @@ def _shard_tag(shard: int, shards: int) -> str:
 class Connection:
     def __init__(self, client: Any, where: str, prefix: str) -> None:
         self.client, self.where = client, where
+        self._pipeline = Pipeline(client)
         self._prefix = f"citygate:{prefix}:"
 
     def key(self, *parts: object) -> str:
@@ -87,10 +94,12 @@ class Connection:
 
     async def _run(self, script: str, plan: Plan, argument: object) -> Any:
         # Redis's MessagePack predates the binary type.
-        args = (len(plan.keys), *plan.keys, msgpack.packb(argument, use_bin_type=False))
+        args = (len(plan.keys), *plan.keys, packed := msgpack.packb(argument, use_bin_type=False))
+        # A large call goes at once, so that Redis works on it while the next is being prepared.
+        send = self._pipeline.send if len(packed) < _SMALL_BYTES else self.client.execute_command
         with explained(self.where):
             try:
-                return await self.client.execute_command("EVALSHA", _DIGESTS[script], *args)
+                return await send("EVALSHA", _DIGESTS[script], *args)
             except exceptions.NoScriptError:
                 return await self.client.execute_command("EVAL", script, *args)
 

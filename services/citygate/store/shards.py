@@ -1,9 +1,11 @@
 """Service points' facts and tallies. Points are spread over shards, and a shard changes as one."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from itertools import chain, islice
 from secrets import token_hex
 from typing import Any, Generic, TypeVar
@@ -72,10 +74,10 @@ def shard_of(point: str, shards: int) -> int:
 
 
 def _by_bucket(points: Iterable[str]) -> dict[int, list[str]]:
-    buckets: dict[int, list[str]] = {}
+    buckets: dict[int, list[str]] = defaultdict(list)
     for point in points:
         # The high bits, since the low ones chose the shard.
-        buckets.setdefault(crc32(point.encode()) >> 27, []).append(point)
+        buckets[crc32(point.encode()) >> 27].append(point)
     return buckets
 
 
@@ -94,6 +96,7 @@ class Shard:
         self.meta, self.version = ShardMeta(), 0
         self.unposted: set[int] = set()
         """Days whose tally has changed without the books having been told."""
+        self._bucketed: dict[str, tuple[object, dict[int, list[str]]]] = {}
         self._raw_meta = b""
         self._plan = Plan()
 
@@ -138,6 +141,7 @@ class Shard:
                 asked.append((section, None, BUCKETS))
             else:
                 buckets = _by_bucket(points)
+                self._bucketed[section] = points, buckets
                 count = sum(plan.get_fields(f"{prefix}{n}", own) for n, own in buckets.items())
                 asked.append((section, list(chain.from_iterable(buckets.values())), count))
         replies, decode = iter(await self._redis.read(plan)), table.decode
@@ -155,8 +159,10 @@ class Shard:
         if cells:
             self.meta.sections.setdefault(table.name, set()).add(section)
         prefix = f"{self._key}:{table.name}:{section}:"
-        for bucket, points in _by_bucket(cells).items():
-            self._plan.set_fields(f"{prefix}{bucket}", {p: _encode(cells[p]) for p in points})
+        # New reads are put just as they were looked for, and so are sorted already.
+        looked_for, buckets = self._bucketed.get(section, (None, {}))
+        for bucket, points in (buckets if looked_for is cells else _by_bucket(cells)).items():
+            self._plan.set_pairs(f"{prefix}{bucket}", points, map(_encode, map(cells.get, points)))
 
     def drop(self, table: Table[V], section: str) -> None:
         self.meta.sections[table.name].discard(section)
@@ -228,6 +234,9 @@ async def load_all(store: Store, state: State) -> list[Shard]:
     return shards
 
 
+_shared_tally = lru_cache(maxsize=512)(_TALLY.decode)
+
+
 @dataclass(frozen=True)
 class Usage:
     tallies: dict[date, Tally]
@@ -246,7 +255,7 @@ class UsageReader:
     def _sum(self, day: date, parts: list[bytes | None]) -> Tally:
         cached = self._sums.pop(day, None)
         if not cached or cached[0] != parts:
-            cached = parts, Tally.sum(_TALLY.decode(raw) for raw in parts if raw)
+            cached = parts, Tally.sum(_shared_tally(raw) for raw in parts if raw)
         self._sums[day] = cached
         if len(self._sums) > 128:
             del self._sums[next(iter(self._sums))]

@@ -1,0 +1,59 @@
+"""`citygate`, made to die without warning just after the step named in CRASH_AFTER."""
+
+import os
+import signal
+
+from citygate.cli.main import main
+from citygate.messaging import journal
+from citygate.messaging.kafka import Kafka
+from citygate.runtime.intake import Intake
+from citygate.store.shards import Shard
+from citygate.store.state import Store
+
+
+def _writes(kind, text):
+    def matches(_, write):
+        return any(
+            c[0] == kind and text in f"{list(write.keys)[c[1] - 1]} {c[2:6]}"
+            for c in write.commands
+        )
+
+    return matches
+
+
+def _sends(topic):
+    return lambda _, records: any(record[0] == topic for record in records)
+
+
+STEPS = {
+    "storing reads": (Shard, "commit", lambda shard: "reads" in shard.meta.sections),
+    "storing other facts": (Store, "commit", _writes("HSET", ":facts:nominations")),
+    "dead-lettering": (Kafka, "publish", _sends("gas.ops.dead-letters")),
+    "marking work": (Store, "commit", _writes("max", "gas.meter-reads")),
+    "notifying": (Intake, "__call__", lambda _, batch, waiting: "gas.meter-reads" in batch),
+    "counting a day": (Shard, "commit", lambda shard: len(shard.meta.fresh) > 20),
+    "recording the clock": (journal, "append", lambda _, e: isinstance(e, journal.ClockMoved)),
+    "booking": (Store, "commit", _writes("XADD", "gas.settlements")),
+    "deciding": (Store, "commit", _writes("XADD", "gas.trade-decisions")),
+    "relaying": (Kafka, "publish", _sends("gas.fees")),
+}
+
+
+def arm(step):
+    owner, name, matches = STEPS[step]
+    real = getattr(owner, name)
+
+    async def then_die(*args, **options):
+        if owner is Kafka:
+            args = (args[0], list(args[1]))
+        result = await real(*args, **options)
+        if matches(*args):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return result
+
+    setattr(owner, name, then_die)
+
+
+if __name__ == "__main__":
+    arm(os.environ["CRASH_AFTER"])
+    main()

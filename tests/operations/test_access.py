@@ -1,0 +1,122 @@
+"""Against servers that demand TLS, logins and ACLs."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+import redis
+from confluent_kafka import admin as kafka_admin
+
+from citygate.operations.registry import SERVICES
+from tests import facts as f
+from tests.months import Generated, ledger_of
+from tests.secure_servers import MECHANISMS, password_of
+
+SECURITY = (Path(__file__).parents[2] / "docs" / "security.md").read_text()
+ONLY_LINE = {("daily_cashout", "A", "2024-01-02"): Decimal("615.31")}
+
+
+def as_settings(variables):
+    return {name.removeprefix("CITYGATE_").lower(): value for name, value in variables.items()}
+
+
+@pytest.fixture
+def secured(stacks, secure_kafka, secure_redis):
+    async def make(mechanism="PLAIN", tls=True, **settings):
+        own = as_settings(
+            secure_kafka.environment("admin", mechanism, tls=tls) | secure_redis.environment()
+        )
+        stack = stacks(
+            own.pop("kafka"), own.pop("redis"), **{"first_gas_day": "2024-01-02", **own, **settings}
+        )
+        stack.client = secure_kafka.client_config("admin", mechanism, tls=tls)
+        await stack.create_topics()
+        return stack
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "tls"), [*((each, True) for each in MECHANISMS), ("PLAIN", False)]
+)
+async def test_a_day_settles_over_each_mechanism(secured, mechanism, tls):
+    stack = await secured(mechanism, tls, log_level="debug")
+    services = stack.start()
+    await stack.feed(f.worked_example(), f.booked(2))
+    assert stack.ledger() == ONLY_LINE
+    stack.stop()
+    assert "test-password" not in services.log.read_text()
+
+
+async def test_a_refused_login_is_told_from_an_outage_and_no_secret_is_shown(secured, secure_redis):
+    stack = await secured("SCRAM-SHA-512")
+    in_url = secure_redis.url.replace("//", "//:hunter2@")
+    for settings, code, words in [
+        ({"kafka_password": "hunter2"}, 1, "refused the login"),
+        ({"kafka_password": "hunter2", "kafka_sasl_mechanism": "PLAIN"}, 1, "refused the login"),
+        ({"kafka_ca_file": None}, 1, "CITYGATE_KAFKA_CA_FILE"),
+        ({"kafka_username": "stranger", "kafka_password": password_of("stranger")}, 1, "ACLs"),
+        ({"redis_password": "hunter2"}, 1, "refused the login"),
+        ({"redis_password": None, "redis": in_url}, 1, "refused the login"),
+        ({"redis_password": None}, 1, "refused the login"),
+        ({"redis_ca_file": None}, 1, "CITYGATE_REDIS_CA_FILE"),
+        ({"redis": "redis://:hunter2/x@127.0.0.1:1"}, 2, "not a URL"),
+    ]:
+        output = stack.cli("run", "fees", code=code, **settings)
+        assert words in output, output
+        assert "hunter2" not in output and "test-password" not in output
+
+
+def documented_acls(prefix):
+    def grant(user, operation, name, kind="TOPIC"):
+        pattern = "PREFIXED" if name.endswith("*") else "LITERAL"
+        return kafka_admin.AclBinding(
+            kind, prefix + name.rstrip("*"), pattern, f"User:{user}", "*", operation, "ALLOW"
+        )
+
+    for user, *columns in re.findall(r"^\| ([a-z ]+) \|(.*)\|(.*)\|$", SECURITY, re.MULTILINE):
+        for operation, names in zip(("READ", "WRITE"), columns, strict=True):
+            for each in SERVICES if user == "every service" else [user]:
+                yield from (grant(each, operation, name) for name in re.findall("`(.+?)`", names))
+    for service in SERVICES:
+        yield grant(service, "DESCRIBE", "gas.*")
+        yield grant(service, "DESCRIBE", "citygate.*", "GROUP")
+        yield grant(service, "READ", f"citygate.{service}", "GROUP")
+
+
+async def test_the_documented_acls_are_enough(secured, secure_kafka, secure_redis):
+    facts = Generated(71)
+    stack = await secured(first_gas_day=facts.first)
+    admin = kafka_admin.AdminClient(stack.client)
+    for granted in admin.create_acls(list(set(documented_acls(stack.prefix)))).values():
+        granted.result()
+    rule = re.search(r"^ACL SETUSER .*", SECURITY, re.MULTILINE)[0]
+    options = {"password": secure_redis.password, "ssl_ca_certs": str(secure_redis.ca_file)}
+    redis.Redis.from_url(secure_redis.url, **options).execute_command(*rule.split())
+    login = {"redis": secure_redis.url.replace("//", "//citygate@"), "redis_password": "PASSWORD"}
+    for service in SERVICES:
+        stack.start(service, **as_settings(secure_kafka.environment(service)), **login)
+
+    reads = [message for message in facts.everything if message[0] == "meter-reads"]
+    stack.publish(reads, stack.producer(**secure_kafka.client_config("feed")))
+    await stack.feed(
+        [*(m for m in facts.everything if m[0] != "meter-reads"), ("ofo-notices", b"")],
+        facts.closed,
+    )
+    assert stack.ledger() == ledger_of(facts.settle())
+    stack.stop()
+    assert "starting_over" not in stack.logs()
+
+
+async def test_two_prefixes_on_the_same_servers_share_nothing(new_stack):
+    one, other = [await new_stack(first_gas_day="2024-01-02") for _ in range(2)]
+    for stack in (one, other):
+        stack.start()
+    await one.feed(f.worked_example(), f.booked(2))
+    await other.feed([*f.worked_example(), f.nominate(2, 8000, revision=2)], f.booked(2))
+    other.stop()
+    other.cli("rebuild")
+    await one.settled()
+    assert one.ledger() == ONLY_LINE
+    assert list(other.ledger().values()) == [Decimal("733.93")]
