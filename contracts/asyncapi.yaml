@@ -3,7 +3,7 @@ asyncapi: 3.0.0
 info:
   title: Citygate
   version: 1.0.0
-  description: Gas balancing settlement. A topic prefix goes in front of each address.
+  description: Gas balancing settlement. Addresses may have a topic prefix.
 defaultContentType: application/json
 servers:
   local:

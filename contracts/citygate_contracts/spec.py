@@ -41,7 +41,7 @@ def asyncapi() -> dict[str, Any]:
         "info": {
             "title": "Citygate",
             "version": "1.0.0",
-            "description": "Gas balancing settlement. A topic prefix goes in front of each address.",
+            "description": "Gas balancing settlement. Addresses may have a topic prefix.",
         },
         "defaultContentType": "application/json",
         "servers": {"local": {"host": "127.0.0.1:9092", "protocol": "kafka"}},

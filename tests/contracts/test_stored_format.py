@@ -1,0 +1,35 @@
+"""Format 1, as released. If one of these must change, the store needs a migration."""
+
+import msgspec
+
+from citygate.rules.reads import Measure
+from citygate.rules.roster import Membership
+from citygate.rules.versions import Version
+from citygate.store.connection import Connection
+from citygate.store.shards import ENROLLMENTS, READS, shard_of
+from citygate.tariffs.loading import SHIPPED, shipped
+
+
+def stored(*versions):
+    return msgspec.msgpack.encode(versions)
+
+
+def test_stored_reads_and_enrollments_still_open():
+    plain, volume = [1500, 7, 2, 9], [[1037, "1", "ccf", "1.037"], 7, 2, 10, 99, 3, 2]
+    assert READS.decode(stored(plain, volume)) == (
+        Version(value=1500, timestamp=7, partition=2, offset=9),
+        Version(Measure(1037, "1", "ccf", "1.037"), 7, 2, 10, received=99, slot=3, revision=2),
+    )
+    (row,) = ENROLLMENTS.decode(stored([["A", 7, True], 7, 0, 0, 0, 738_000]))
+    assert row.value == Membership(account_id="A", service_class=7, transition_surcharge=True)
+
+
+def test_points_and_tariffs_keep_their_places():
+    assert (
+        Connection(None, "", "p.").shard_key(shard_of("0020011", 16), 16) == "citygate:p.:{s14.41}"
+    )
+    assert [shipped(name).fingerprint for name in SHIPPED] == [
+        "0dd3babf1327b695",
+        "8e9dbcef8f642f90",
+        "641eaa2b61e78f42",
+    ]
