@@ -53,26 +53,7 @@ class Stack:
         log = self.directory / f"process-{len(self.processes)}.log"
         with log.open("wb") as file:
             process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-m",
-                    module,
-                    "run",
-                    *(
-                        services
-                        or [
-                            "metering",
-                            "nominations",
-                            "prices",
-                            "ofo",
-                            "reference",
-                            "cashout",
-                            "settlement",
-                            "fees",
-                            "clock",
-                        ]
-                    ),
-                ],
+                [sys.executable, "-m", module, "run", *(services or ["all"])],
                 env=self.environment(**settings) | (variables or {}),
                 stdin=subprocess.DEVNULL,
                 stdout=file,

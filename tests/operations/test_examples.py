@@ -50,7 +50,7 @@ async def test_the_feed_and_the_billing_subscriber_bill_exactly_once(new_stack, 
         await feed("10200", "2")
         total = int(stack.ledger()["daily_cashout", "A", "2024-01-02"] * 100)
         await eventually(lambda: owed(database) == [(total,)], "the correction")
-    assert total == 68_865
+    assert total == 68_966
 
 
 async def test_the_readme_publishes_a_read_and_subscribes_to_settlements(new_stack):

@@ -79,7 +79,7 @@ def test_up_is_found_by_other_commands_and_keeps_its_data(apache_kafka_installed
         "run all",
         "rebuild",
         "clock 2024-01-01T00:00:00Z",
-        f"publish {CASES}/edges-2025-02",
+        f"publish {CASES}/edges-2025-02/trades.csv",
     ],
 )
 def test_a_server_that_is_down_is_one_sentence(command, kafka, redis_url):

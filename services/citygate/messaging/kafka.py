@@ -49,6 +49,8 @@ class Kafka:
         self.prefix = settings.topic_prefix
         self._admin = AIOKafkaAdminClient(**client_options(settings))
         self._offsets = self._consumer()
+        self._brokers, self._is_tansu = 1, False
+        self._true_ends: dict[Partition, tuple[int, int]] = {}
         # Not idempotent: that producer can wedge, and every subscriber must drop repeats anyway.
         self._producer = AIOKafkaProducer(
             **client_options(settings),
@@ -76,6 +78,9 @@ class Kafka:
             with explained(settings):
                 for client in (kafka._admin, kafka._producer, kafka._offsets):
                     await client.start()
+                cluster = await kafka._admin.describe_cluster()
+            kafka._brokers = len(cluster["brokers"])
+            kafka._is_tansu = str(cluster.get("cluster_id")).startswith("tansu")
             yield kafka
         finally:
             closing = (kafka._producer.stop(), kafka._offsets.stop(), kafka._admin.close())
@@ -103,9 +108,8 @@ class Kafka:
             if each["partitions"] and all(part["leader"] >= 0 for part in each["partitions"])
         }
 
-    async def _new_topics(self, names: Iterable[str]) -> list[Any]:
-        brokers = len((await self._admin.describe_cluster())["brokers"])
-        replicas = self.settings.replicas or min(max(brokers, 1), 3)
+    def _new_topics(self, names: Iterable[str]) -> list[Any]:
+        replicas = self.settings.replicas or min(max(self._brokers, 1), 3)
         # Kafka confirms before it syncs to disk, so a lone copy has to be synced at once.
         durable = {"flush.messages": "1"} if replicas == 1 else {}
         quorum = {"min.insync.replicas": "2" if replicas > 2 else "1"}
@@ -126,8 +130,10 @@ class Kafka:
             # Listing, unlike describing, cannot make a lax broker create them with its defaults.
             existing = set(await self._admin.list_topics())
             if missing := [name for name in names if self.prefix + name not in existing]:
-                response = await self._admin.create_topics(await self._new_topics(missing))
+                response = await self._admin.create_topics(self._new_topics(missing))
                 for topic, code, *why in response.topic_errors:
+                    if code == errors.TopicAuthorizationFailedError.errno:
+                        raise errors.TopicAuthorizationFailedError(topic)
                     if code not in (0, errors.TopicAlreadyExistsError.errno):
                         reason = (why and why[0]) or errors.for_code(code).__name__
                         raise RefusedError(f"Kafka would not create the topic {topic}: {reason}")
@@ -137,6 +143,8 @@ class Kafka:
 
     async def expiring_topics(self) -> list[str]:
         """Those that must be kept forever and are not, as far as Kafka will say."""
+        if self._is_tansu:
+            return []
         names = [self.prefix + name for name, plan in PLANS.items() if plan.is_record]
         wanted = ("retention.ms", "retention.bytes", "cleanup.policy")
         resources = [
@@ -166,12 +174,35 @@ class Kafka:
         return {partition: found[self._native(partition)] for partition in partitions}
 
     async def ends(self, topics: Collection[str]) -> Offsets:
-        return await self._bounds(topics, self._offsets.end_offsets)
+        ends = await self._bounds(topics, self._offsets.end_offsets)
+        return await self._past_last_batches(ends) if self._is_tansu else ends
+
+    async def _past_last_batches(self, ends: Offsets) -> Offsets:
+        """Tansu gives as a partition's end the offset after the first record of its last batch."""
+        known = self._true_ends
+
+        async def look(partition: Partition, end: int) -> None:
+            consumer = self._consumer()
+            try:
+                await consumer.start()
+                consumer.assign([native := self._native(partition)])
+                consumer.seek(native, end - 1)
+                records = (await consumer.getmany(timeout_ms=REQUEST_TIMEOUT_MS)).get(native)
+                known[partition] = end, records[-1].offset + 1 if records else end
+            finally:
+                await close_quietly(consumer.stop())
+
+        with explained(self.settings):
+            moved = {p: end for p, end in ends.items() if end and known.get(p, (0,))[0] < end}
+            await asyncio.gather(*(look(partition, end) for partition, end in moved.items()))
+        return {p: max(end, known.get(p, (0, 0))[1]) for p, end in ends.items()}
 
     async def starts(self, topics: Collection[str]) -> Offsets:
         return await self._bounds(topics, self._offsets.beginning_offsets)
 
     async def committed(self, service: str, partitions: Iterable[Partition]) -> Offsets:
+        if self._is_tansu:
+            return {}
         native = {self._native(partition): partition for partition in partitions}
         with explained(self.settings):
             found = await self._admin.list_consumer_group_offsets(
