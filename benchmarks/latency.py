@@ -10,7 +10,7 @@ from random import Random
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 
 from benchmarks.rig import Rig
-from benchmarks.workload import FIRST, account_id, point_id, read_json, tenths
+from benchmarks.workload import FIRST, account_id, millitherms, point_id, read_json
 from citygate.rules.calendar import DAY
 from citygate.tariffs.loading import shipped
 
@@ -33,7 +33,7 @@ def scattered_corrections(rig: Rig) -> Iterator[str]:
         number, day = random.randrange(workload.points), FIRST + DAY * random.randrange(31)
         if day != workload.ofo_day:
             read = {"service_point_id": point_id(number), "gas_day": str(day), "unit": "therm"}
-            quantity = tenths(number, day) // 10 + random.randrange(20)
+            quantity = millitherms(number, day) // 1000 + random.randrange(20)
             yield json.dumps(read | {"quantity": quantity, "revision": next(_REVISIONS)})
 
 

@@ -24,9 +24,10 @@ def account_id(number: int) -> str:
     return f"ESCO-{number % ACCOUNTS:02}"
 
 
-def tenths(number: int, day: date) -> int:
-    size = 400 + number * 7919 % 9000
-    return size * (90 + (number * 31 + day.toordinal() * 17) % 21) // 100
+def millitherms(number: int, day: date) -> int:
+    """Nearly all different, so that no cache flatters a figure."""
+    size = 40_000 + number * 7919 % 900_000
+    return size * (9000 + (number * 31 + day.toordinal() * 1709) % 2001) // 10_000
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class Workload:
         text, silent = day.isoformat(), self.silent_every if day >= FIRST else 0
         for number in range(self.points):
             if not silent or number // ACCOUNTS % silent:
-                whole, tenth = divmod(tenths(number, day), 10)
-                yield point_id(number), text, f"{whole}.{tenth}", received[number % 3600]
+                whole, rest = divmod(millitherms(number, day), 1000)
+                yield point_id(number), text, f"{whole}.{rest:03}", received[number % 3600]
 
     def reads(self) -> Iterator[tuple[str, str, str, str]]:
         for day in days_from(FIRST - DAY * self.history_days, self.last):

@@ -30,7 +30,7 @@ STEPS = {
     "storing other facts": (Store, "commit", _writes("HSET", ":facts:nominations")),
     "dead-lettering": (Kafka, "publish", _sends("gas.ops.dead-letters")),
     "marking work": (Store, "commit", _writes("max", "gas.meter-reads")),
-    "notifying": (Intake, "__call__", lambda _, batch, waiting: "gas.meter-reads" in batch),
+    "notifying": (Intake, "take", lambda _, batch, waiting: "gas.meter-reads" in batch),
     "counting a day": (Shard, "commit", lambda shard: len(shard.meta.fresh) > 20),
     "recording the clock": (journal, "append", lambda _, e: isinstance(e, journal.ClockMoved)),
     "booking": (Store, "commit", _writes("XADD", "gas.settlements")),

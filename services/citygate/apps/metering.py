@@ -16,7 +16,7 @@ from citygate.runtime.backlog import until
 from citygate.runtime.derived_reads import store_intervals, store_readings
 from citygate.runtime.handlers import by_point
 from citygate.runtime.intake import BULK_RECORDS
-from citygate.runtime.plain_reads import sort_plain_reads
+from citygate.runtime.plain_reads import of_booked_days, sort_plain_reads
 from citygate.runtime.point_facts import TABLES, store_reads
 from citygate.runtime.service import Service, System, Worker
 from citygate.runtime.tallies import days_to_count, recount, uncounted
@@ -101,4 +101,5 @@ SERVICE = Service(
     | by_point("interval-reads", _interval, store_intervals)
     | by_point("register-reads", _reading, store_readings),
     _work,
+    urgent={INPUTS["meter-reads"].topic: of_booked_days},
 )

@@ -4,6 +4,7 @@ from typing import Any
 
 from citygate.rules.calendar import last_day
 from citygate.rules.roster import enrollment_of
+from citygate.runtime.alike_enrollments import sort_alike_enrollments
 from citygate.runtime.handlers import by_point, simple_facts
 from citygate.runtime.point_facts import store_enrollments
 from citygate.runtime.service import Service
@@ -22,7 +23,10 @@ def _mark_month(write: Write, fact: Any) -> None:
 SERVICE = Service(
     "reference",
     by_point(
-        "enrollments", lambda fact, stamp, _: ("", enrollment_of(fact, stamp)), store_enrollments
+        "enrollments",
+        lambda fact, stamp, _: ("", enrollment_of(fact, stamp)),
+        store_enrollments,
+        sort_alike_enrollments,
     )
     | simple_facts("waivers", _mark_day)
     | simple_facts("pipeline-penalties", _mark_day)

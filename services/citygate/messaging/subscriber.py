@@ -1,12 +1,13 @@
 """A service's FastStream app: one consumer group, batches of raw records, explicit commits."""
 
+import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Collection
+from contextlib import suppress
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
+from typing import Any, Protocol
 
 from aiokafka import TopicPartition, errors
 from faststream import AckPolicy, FastStream
@@ -15,15 +16,24 @@ from faststream.kafka.message import FAKE_CONSUMER, KafkaMessage
 from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLScram512
 
 from citygate.messaging.connection import REQUEST_TIMEOUT_MS, explained, security
-from citygate.messaging.kafka import BATCH_RECORDS, Batch, Kafka, Record, close_quietly
+from citygate.messaging.kafka import BATCH_RECORDS, Batch, Kafka, close_quietly
 from citygate.settings import Settings
 
-Handler = Callable[[Batch, int], Awaitable[bool]]
-"""Given a batch and how many records wait behind it. Says whether the batch held any input."""
+
+class Receiver(Protocol):
+    async def hurry(self, batch: Batch, *, queued: bool) -> None:
+        """Called as records arrive. `queued` says that their turn will not come at once."""
+
+    async def take(self, batch: Batch, waiting: int) -> bool:
+        """Called in their turn, with how many more wait. Says whether the batch held any input."""
+
 
 # After an empty poll FastStream sleeps for as long again, deaf to new records. So never time out.
 _NEVER_MS = 3 * 10**12
 _IDLE_COMMIT_SECONDS = 5
+_FETCHED_RECORDS = 2500
+_GAP_SECONDS = 0.003
+_LONGEST_REST_SECONDS = 0.2
 _MECHANISMS = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
 
 
@@ -50,53 +60,79 @@ async def _decode(message: Any) -> Any:
 
 
 class _Feed:
-    def __init__(self, kafka: Kafka, handle: Handler, fail: Callable[[Exception], None]) -> None:
-        self._kafka, self._handle, self._fail = kafka, handle, fail
-        self._failed = False
-        self._committed_at = 0.0
+    """FastStream fetches into a buffer while the batch before is being stored."""
+
+    def __init__(self, kafka: Kafka, receiver: Receiver) -> None:
+        self._kafka, self._receiver = kafka, receiver
+        self._batch: Batch = {}
+        self._offsets: dict[Any, int] = {}
+        self._busy = False
+        self._failure: Exception | None = None
+        self._arrived, self._taken = asyncio.Event(), asyncio.Event()
         self.subscriber: Any = None
 
-    async def on_batch(self, body: Any) -> None:
-        # FastStream swallows a handler's exception and goes on to the next batch. Once one has
-        # failed nothing more is handled or committed, and the service starts over.
-        if not self._failed:
-            try:
-                await self._process(body[0], self.subscriber.consumer)
-            except Exception as error:
-                self._failed = True
-                self._fail(error)
-
-    async def _process(self, records: Sequence[Record], consumer: Any) -> None:
+    async def on_records(self, body: Any) -> None:
         batch: Batch = {}
-        offsets = {}
-        for (topic, partition), group in groupby(records, attrgetter("topic", "partition")):
+        for (topic, partition), group in groupby(body[0], attrgetter("topic", "partition")):
             own = batch.setdefault(self._kafka.unprefixed(topic), [])
             own.extend(group)
-            offsets[TopicPartition(topic, partition)] = own[-1].offset + 1
-        waiting = sum(
-            max((consumer.highwater(partition) or 0) - offset, 0)
-            for partition, offset in offsets.items()
-            if partition in consumer.assignment()
-        )
-        held_input = await self._handle(batch, waiting)
-        if held_input or time.monotonic() > self._committed_at + _IDLE_COMMIT_SECONDS:
-            self._committed_at = time.monotonic()
-            # After a rebalance the new owner takes these records again, which changes nothing.
-            with (
-                explained(self._kafka.settings),
-                suppress(errors.CommitFailedError, errors.IllegalStateError),
-            ):
-                await consumer.commit(offsets)
+            self._offsets[TopicPartition(topic, partition)] = own[-1].offset + 1
+        for topic, own in batch.items():
+            self._batch.setdefault(topic, []).extend(own)
+        self._arrived.set()
+        backlog = len(body[0]) == _FETCHED_RECORDS
+        try:
+            await self._receiver.hurry(batch, queued=self._busy and not backlog)
+        except Exception as error:
+            # FastStream would swallow it.
+            self._failure = error
+            self._arrived.set()
+        if sum(map(len, self._batch.values())) >= BATCH_RECORDS:
+            self._taken.clear()
+            await self._taken.wait()
+        if backlog:
+            # Fetching never waits, so leave gaps: it should run while Redis is being waited for.
+            await asyncio.sleep(_GAP_SECONDS)
+
+    async def _commit(self, consumer: Any, offsets: dict[Any, int]) -> None:
+        # After a rebalance the new owner takes these records again, which changes nothing.
+        with (
+            explained(self._kafka.settings),
+            suppress(errors.CommitFailedError, errors.IllegalStateError),
+        ):
+            await consumer.commit(
+                {p: at for p, at in offsets.items() if p in consumer.assignment()}
+            )
+
+    async def drain(self) -> None:
+        """An offset is committed only here, after its record has been stored."""
+        consumer, committed_at = self.subscriber.consumer, 0.0
+        while await self._arrived.wait():
+            if self._failure:
+                raise self._failure
+            batch, offsets, self._batch, self._offsets = self._batch, self._offsets, {}, {}
+            self._arrived.clear()
+            self._taken.set()
+            self._busy, began = True, time.monotonic()
+            waiting = sum(
+                max((consumer.highwater(partition) or 0) - offset, 0)
+                for partition, offset in offsets.items()
+                if partition in consumer.assignment()
+            )
+            held_input = await self._receiver.take(batch, waiting)
+            if held_input or began > committed_at + _IDLE_COMMIT_SECONDS:
+                await self._commit(consumer, offsets)
+                committed_at = began
+            if held_input and waiting < _FETCHED_RECORDS:
+                # A small batch costs nearly as much as a large one, so let a steady flow gather.
+                await asyncio.sleep(min(2 * (time.monotonic() - began), _LONGEST_REST_SECONDS))
+            self._busy = False
 
 
-@asynccontextmanager
-async def subscribed(
-    kafka: Kafka,
-    service: str,
-    topics: Collection[str],
-    handle: Handler,
-    fail: Callable[[Exception], None],
-) -> AsyncIterator[None]:
+async def subscribe(
+    kafka: Kafka, service: str, topics: Collection[str], receiver: Receiver, joined: asyncio.Event
+) -> None:
+    """Runs until it is cancelled or fails."""
     settings = kafka.settings
     broker = KafkaBroker(
         settings.kafka,
@@ -107,11 +143,11 @@ async def subscribed(
         consumer_only=True,
         allow_auto_create_topics=False,
         apply_types=False,
-        graceful_timeout=2,
+        graceful_timeout=0.1,
         logger=logging.getLogger("citygate.faststream"),
         log_level=logging.DEBUG,
     )
-    feed = _Feed(kafka, handle, fail)
+    feed = _Feed(kafka, receiver)
     feed.subscriber = broker.subscriber(
         *(kafka.prefix + topic for topic in topics),
         batch=True,
@@ -120,7 +156,7 @@ async def subscribed(
         auto_offset_reset="earliest",
         isolation_level="read_committed",
         ack_policy=AckPolicy.MANUAL,
-        max_records=BATCH_RECORDS,
+        max_records=_FETCHED_RECORDS,
         batch_timeout_ms=_NEVER_MS,
         # A fetch that waits on idle partitions holds up the busy ones too.
         fetch_max_wait_ms=100 if service == "metering" else 500,
@@ -130,11 +166,12 @@ async def subscribed(
         decoder=_decode,
         no_reply=True,
     )
-    feed.subscriber(feed.on_batch)
+    feed.subscriber(feed.on_records)
     app = FastStream(broker, logger=None)
     try:
         with explained(settings):
             await app.start()
-        yield
+        joined.set()
+        await feed.drain()
     finally:
         await close_quietly(app.stop())

@@ -4,11 +4,13 @@ import signal
 import socket
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache, partial
 
+from citygate.apps.console.access import Tokens, host_allowed
 from citygate.operations.registry import BILLING, CONSOLE
 from citygate.operations.source import StoreSource
 from citygate.runtime.host import Host
-from citygate.runtime.http import listen, serving, with_probes
+from citygate.runtime.http import Asgi, listen, serving, with_probes
 from citygate.runtime.service import Service
 from citygate.settings import Settings
 from citygate.tariffs.loading import load_tariff
@@ -27,19 +29,29 @@ def on_stop_signals(stop: Callable[[], object]) -> Iterator[None]:
             signal.signal(name, handler)
 
 
+def _console(settings: Settings) -> Asgi:
+    """Its tokens are checked now, but it is loaded only when somebody first asks for a page."""
+    Tokens(settings)
+
+    @cache
+    def app() -> Asgi:
+        from citygate.apps.console.web import create_app
+
+        return create_app(StoreSource(settings), settings)
+
+    return lambda scope, receive, send: app()(scope, receive, send)
+
+
 @contextmanager
 def hosting(
     settings: Settings, services: Sequence[Service], listener: socket.socket | None = None
 ) -> Iterator[Host]:
     """A host that is ready to `run`, with its HTTP port already answering."""
     host = Host(settings, load_tariff(settings.tariff), services, BILLING)
-    console, host_allowed = None, lambda _: True
+    console, allowed = None, lambda _: True
     if CONSOLE in services:
-        from citygate.apps.console import access, web
-
-        console = web.create_app(StoreSource(settings), settings)
-        host_allowed = lambda name: access.host_allowed(name, settings)  # noqa: E731
+        console, allowed = _console(settings), partial(host_allowed, settings=settings)
     with listener or listen(settings, console=CONSOLE in services) as bound:
         host.http_port = bound.getsockname()[1]
-        with serving(with_probes(host.health, console, host_allowed), bound):
+        with serving(with_probes(host.health, console, allowed), bound):
             yield host

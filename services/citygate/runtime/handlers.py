@@ -16,6 +16,8 @@ from citygate.store.shards import shard_of
 from citygate.store.state import Write
 from citygate_contracts import INPUTS
 
+_SHARDS_AT_ONCE = 4
+
 Marker = Callable[[Write, Change, Arrivals], None]
 """Marks the work that a changed fact causes."""
 
@@ -68,7 +70,12 @@ def by_point(
         for number, sections in enumerate(shards):
             if own := {section: cells for section, cells in sections.items() if cells}:
                 change = partial(arrivals.divert or store, arrived=own, bulk=arrivals.bulk)
-                steps.append(transact(system.store, state, number, change))
-        post(arrivals.write, await gather_all(steps))
+                steps.append(partial(transact, system.store, state, number, change))
+        # A few shards at a time, so that an urgent record never waits long for its own.
+        at_once = len(shards) if arrivals.bulk else _SHARDS_AT_ONCE
+        changed = []
+        for at in range(0, len(steps), at_once):
+            changed += await gather_all(step() for step in steps[at : at + at_once])
+        post(arrivals.write, changed)
 
     return {INPUTS[name].topic: handle}

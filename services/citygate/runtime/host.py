@@ -9,7 +9,7 @@ import gc
 import threading
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import AsyncExitStack, suppress
+from contextlib import suppress
 from functools import partial
 
 import structlog
@@ -17,7 +17,7 @@ import uvloop
 
 from citygate.errors import CitygateError, UnreachableError
 from citygate.messaging.layout import notices
-from citygate.messaging.subscriber import subscribed
+from citygate.messaging.subscriber import subscribe
 from citygate.rules.tariff import Tariff
 from citygate.runtime.health import Health
 from citygate.runtime.intake import Intake
@@ -46,18 +46,12 @@ async def _repeat(step: Callable[[], Awaitable[bool]], wake: asyncio.Event) -> N
                     await wake.wait()
 
 
-async def _stay_subscribed(
-    service: Service, worker: Worker, fail: Callable[[Exception], None], joined: asyncio.Event
-) -> None:
+async def _stay_subscribed(service: Service, worker: Worker, joined: asyncio.Event) -> None:
     system = worker.system
-    async with AsyncExitStack() as stack:
-        if topics := [*service.handlers, *([notices(service.name)] if service.work else [])]:
-            intake = Intake(service, worker, await system.store.offsets())
-            await stack.enter_async_context(
-                subscribed(system.kafka, service.name, topics, intake, fail)
-            )
-        joined.set()
-        await asyncio.Future()
+    if topics := [*service.handlers, *([notices(service.name)] if service.work else [])]:
+        intake = Intake(service, worker, await system.store.offsets())
+        await subscribe(system.kafka, service.name, topics, intake, joined)
+    joined.set()
 
 
 class Host:
@@ -112,17 +106,11 @@ class Host:
         await pulse.run()
 
     async def _serve(self, system: System) -> None:
-        failure = asyncio.get_running_loop().create_future()
-
-        def fail(error: Exception) -> None:
-            if not failure.done():
-                failure.set_exception(error)
-
         joined = [asyncio.Event() for _ in self._services]
         steps = [self._pulse(system, joined)]
         for service, event in zip(self._services, joined, strict=True):
             worker = Worker(system, self.health.counts[service.name])
-            steps.append(_stay_subscribed(service, worker, fail, event))
+            steps.append(_stay_subscribed(service, worker, event))
             if service.work:
                 steps.append(_repeat(partial(service.work, worker), worker.has_work))
             if service.name in QUEUES:
@@ -131,7 +119,7 @@ class Host:
                 steps.append(_repeat(publish, worker.has_events))
         tasks = [asyncio.create_task(step) for step in steps]
         try:
-            await asyncio.gather(failure, *tasks)
+            await asyncio.gather(*tasks)
         finally:
             self.health.problem = "starting over"
             for task in tasks:

@@ -16,6 +16,9 @@ from citygate_contracts import topics
 BULK_RECORDS = 5000
 """With this many records waiting, tallies are left until the backlog is stored."""
 
+_MOST_URGENT = 4
+"""With more than this in one fetch, corrections are the flow itself, and take their turn."""
+
 log = structlog.get_logger()
 
 
@@ -59,10 +62,23 @@ class Intake:
         starts = {number: at for (name, number), at in self._stored.items() if name == topic}
         return [r for r in records if r.offset >= starts.get(r.partition, 0)] if starts else records
 
-    async def __call__(self, batch: Batch, waiting: int) -> bool:
+    async def hurry(self, batch: Batch, *, queued: bool) -> None:
+        """See to what cannot wait. Urgent records are stored again in their turn, as duplicates."""
+        system, service = self._worker.system, self._service
+        if batch.keys() - service.handlers.keys():
+            self._worker.has_work.set()
+        for topic in batch.keys() & service.urgent.keys() if queued else ():
+            urgent = service.urgent[topic](batch[topic], system.store.latest.books)
+            if urgent := self._unstored(topic, urgent if len(urgent) <= _MOST_URGENT else []):
+                state = await system.store.state()
+                write = Write(system.store, since_ms=urgent[0].timestamp)
+                await service.handlers[topic](
+                    system, Arrivals(urgent, state, write, lambda _: None)
+                )
+                await system.commit(write)
+
+    async def take(self, batch: Batch, waiting: int) -> bool:
         worker, handlers = self._worker, self._service.handlers
-        if batch.keys() - handlers.keys():
-            worker.has_work.set()
         for topic in batch.keys() & handlers.keys():
             if records := self._unstored(topic, batch[topic]):
                 bulk = waiting > BULK_RECORDS

@@ -6,19 +6,22 @@ contract's own model. A property test holds the two to the same results.
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from functools import lru_cache
-from operator import attrgetter
+from operator import attrgetter, getitem
 from typing import Annotated, Any
 from zlib import crc32
 
 import msgspec
+from msgspec.structs import astuple
 from pydantic import TypeAdapter, ValidationError
 
 from citygate.messaging.kafka import Record
 from citygate.rules.amounts import VOLUME_UNITS
 from citygate.rules.calendar import DAY
+from citygate.rules.month import Books
 from citygate.rules.reads import SLOTS, Quantity, quantity_of
 from citygate.rules.versions import NEVER, ON_TIME, Version, merge_into, seconds
 from citygate.runtime.arrivals import written_at
@@ -27,6 +30,10 @@ from citygate_contracts import fields
 
 _MAX_BYTES = 2000
 _REMEMBERED = 50_000
+_THOUSAND = Decimal(1000)
+_RECORD = attrgetter("value", "timestamp", "partition", "offset")
+_MILLITHERMS = re.compile(r"(?:[0-9]{1,9}(?:\.[0-9]{1,3})?\|)*+")
+_NAMES_DAY = re.compile(rb'"gas_day": ?"([0-9-]{10})"')
 _INSTANT = re.compile(
     r"[0-9]{4}(-[0-9]{2}){2}T[0-9]{2}(:[0-9]{2}){2}(\.[0-9]{1,9})?(Z|[+-][0-9]{2}:[0-9]{2})"
 )
@@ -88,43 +95,71 @@ def _received(text: str) -> int:
     return seconds(instant) if instant and instant.year >= fields.FIRST_DAY.year else NEVER
 
 
+def _quantities(
+    numbers: Sequence[object], units: Sequence[str], heat_factors: Sequence[object]
+) -> list[Any]:
+    texts = list(map(str, numbers))
+    in_therms = units.count("therm") == heat_factors.count(None) == len(texts)
+    if in_therms and _MILLITHERMS.fullmatch("|".join(texts) + "|"):
+        return list(map(int, map(_THOUSAND.__mul__, map(Decimal, texts))))
+    return list(map(_quantity, numbers, units, heat_factors))
+
+
+class _Sorter:
+    """Works a column at a time, which keeps the loops out of Python."""
+
+    def __init__(self, today: date, shards: Sequence[Sections[Quantity]]) -> None:
+        self._today, self._shards = today, shards
+        self._latest = seconds(datetime.combine(fields.last_day(today) - DAY, time(), UTC))
+        self._days: dict[str, list[dict[str, Any]]] = {}
+        self.others: list[Record] = []
+
+    def _file_all(self, records: Sequence[Record]) -> bool:
+        """Files nothing unless all are plain."""
+        raws, *stamps = zip(*map(_RECORD, records), strict=True)
+        if max(map(len, raws)) > _MAX_BYTES:
+            return False
+        columns = zip(*map(astuple, map(_decode, raws)), strict=True)
+        points, days, numbers, units, sources, heats, instants, revisions, voids = columns
+        values, received = _quantities(numbers, units, heats), list(map(_received, instants))
+        for day in set(days) - self._days.keys():
+            if not _is_gas_day(day, self._today):
+                return False
+            self._days[day] = [own.setdefault(day, {}) for own in self._shards]
+        odd_ids = not "".join(points).isprintable() or any(map(str.isspace, points))
+        if odd_ids or any(voids) or None in values or max(received) >= self._latest:
+            return False
+        versions = map(Version, values, *stamps, received, map(SLOTS.get, sources), revisions)
+        numbered = map(len(self._shards).__rmod__, map(crc32, map(str.encode, points)))
+        sections = map(getitem, map(self._days.__getitem__, days), numbered)
+        for cells, point, cell in zip(sections, points, zip(versions), strict=True):
+            if (earlier := cells.setdefault(point, cell)) is not cell:
+                cells[point] = merge_into(earlier, cell)
+        return True
+
+    def sort(self, records: Sequence[Record], size: int) -> None:
+        for at in range(0, len(records), size):
+            some = records[at : at + size]
+            with suppress(ValueError, TypeError, ArithmeticError, RecursionError):
+                if self._file_all(some):
+                    continue
+            if len(some) == 1:
+                self.others += some
+            else:
+                self.sort(some, size // 8)
+
+
 def sort_plain_reads(
     records: Sequence[Record], shards: Sequence[Sections[Quantity]]
 ) -> list[Record]:
     """File each plain read under its shard and day, and return the other records."""
-    today = written_at(min(records, key=attrgetter("timestamp"))).date()
-    latest = seconds(datetime.combine(fields.last_day(today) - DAY, time(), UTC))
-    days: dict[str, list[dict[str, Any]]] = {}
-    count, others = len(shards), []
-    for record in records:
-        raw = record.value or b""
-        try:
-            read = _decode(raw if len(raw) <= _MAX_BYTES else b"")
-            value = _quantity(read.quantity, read.unit, read.heat_factor)
-            received = _received(read.received_at)
-        except (ValueError, TypeError, RecursionError):
-            others.append(record)
-            continue
-        point, sections = read.service_point_id, days.get(read.gas_day)
-        if sections is None and _is_gas_day(read.gas_day, today):
-            sections = days[read.gas_day] = [own.setdefault(read.gas_day, {}) for own in shards]
-        plain = point.isprintable() and not point.isspace() and received < latest and not read.void
-        if value is None or not sections or not plain:
-            others.append(record)
-            continue
-        slot = SLOTS[read.source]
-        cell = (
-            Version(
-                value,
-                record.timestamp,
-                record.partition,
-                record.offset,
-                received,
-                slot,
-                read.revision,
-            ),
-        )
-        cells = sections[crc32(point.encode()) % count]
-        if (earlier := cells.setdefault(point, cell)) is not cell:
-            cells[point] = merge_into(earlier, cell)
-    return others
+    sorter = _Sorter(written_at(min(records, key=attrgetter("timestamp"))).date(), shards)
+    sorter.sort(records, 8**3)
+    return sorter.others
+
+
+def of_booked_days(records: Sequence[Record], books: Books) -> list[Record]:
+    """Those that seem to be corrections. A wrong guess changes only how soon one is stored."""
+    last = books.tariff.last_booked_day(books.now).isoformat().encode() if books.now else b""
+    found = ((record, _NAMES_DAY.search(record.value or b"", 0, _MAX_BYTES)) for record in records)
+    return [record for record, day in found if day and day[1] <= last]

@@ -2,11 +2,12 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from citygate.messaging.kafka import Kafka
+from citygate.messaging.kafka import Kafka, Record
 from citygate.messaging.layout import notices
+from citygate.rules.month import Books
 from citygate.runtime.arrivals import Arrivals
 from citygate.runtime.backlog import Backlog
 from citygate.settings import Settings
@@ -72,3 +73,7 @@ class Service:
     """By input topic."""
     work: Callable[[Worker], Awaitable[bool]] | None = None
     """One step of calculation. Says whether to take another at once."""
+    urgent: Mapping[str, Callable[[Sequence[Record], Books], list[Record]]] = field(
+        default_factory=dict
+    )
+    """By input topic: picks the records that may move money, and should not wait for the rest."""

@@ -136,6 +136,9 @@ def _instant(micros: bytes | None) -> datetime | None:
 
 
 class Store:
+    latest: State
+    """As last read, for guesses that need no round trip."""
+
     def __init__(self, connection: Connection) -> None:
         self.redis = connection
         self.key = connection.key
@@ -188,7 +191,7 @@ class Store:
             text = await self.redis.ask("HGET", self.key("tariffs"), fingerprint)
             self._tariffs[fingerprint] = parse_tariff(text.decode())
         first_gas_day = date.fromisoformat(fields["first_gas_day"].decode())
-        return State(
+        self.latest = State(
             books=Books(self._tariffs[fingerprint], first_gas_day, _instant(fields.get("clock"))),
             books_id=fields["books_id"].decode(),
             shards=int(fields["shards"]),
@@ -204,6 +207,7 @@ class Store:
             },
             fields=fields,
         )
+        return self.latest
 
     async def commit(self, write: Write) -> bool:
         """False if another worker got there first."""
