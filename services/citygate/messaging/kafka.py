@@ -22,7 +22,7 @@ Offsets = dict[Partition, int]
 Outgoing = tuple[str, bytes | None, bytes]
 """Topic, key and value."""
 
-BATCH_RECORDS = 20_000
+BATCH_RECORDS = 40_000
 _DEADLINE_SECONDS = 2 * REQUEST_TIMEOUT_MS // 1000
 
 

@@ -51,8 +51,10 @@ def count(
 
     with_reads: dict[str, Membership] = {}
     silent: dict[str, Membership] = {}
+    counted = 0
     for membership, points in roster.groups_on(day).items():
-        plain = [punctual[point] for point in points if point in punctual]
+        plain = [therms for therms in map(punctual.get, points) if therms is not None]
+        counted += len(plain)
         _add(tally, membership, sum(plain), len(points))
         if len(plain) < len(points):
             with_reads |= {p: membership for p in points if p in reads and p not in punctual}
@@ -66,7 +68,7 @@ def count(
     no_amr = silent.keys() | {point for point in with_reads if not has_amr(reads[point])}
     yield from _count_outages(tally, no_amr, roster, day, tariff, first_gas_day)
 
-    for point in reads.keys() - roster.on(day).keys():
+    for point in reads.keys() - roster.on(day).keys() if counted < len(reads) else ():
         if best(reads[point]):
             tally.pool[t.UNENROLLED] = tally.pool.get(t.UNENROLLED, 0) + 1
             tally.note("unenrolled", "", point)

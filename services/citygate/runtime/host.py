@@ -17,6 +17,7 @@ import uvloop
 
 from citygate.errors import CitygateError, UnreachableError
 from citygate.messaging.layout import notices
+from citygate.messaging.lean_records import use_lean_records
 from citygate.messaging.subscriber import subscribe
 from citygate.rules.tariff import Tariff
 from citygate.runtime.health import Health
@@ -160,6 +161,7 @@ class Host:
         # Batches are many short-lived objects with no cycles; the default would scan them often.
         gc.freeze()
         gc.set_threshold(200_000, 20, 20)
+        use_lean_records()
         give_up_at = time.monotonic() + self.settings.startup_seconds
         pause = 0.1
         while not self._stopping.is_set():

@@ -19,6 +19,8 @@ BULK_RECORDS = 5000
 _MOST_URGENT = 4
 """With more than this in one fetch, corrections are the flow itself, and take their turn."""
 
+_PARTITION, _OFFSET = attrgetter("partition"), attrgetter("offset")
+
 log = structlog.get_logger()
 
 
@@ -47,7 +49,7 @@ async def take_in(
             "dead_letters", count=len(letters), first=first.dead_letter_id, why=first.reason
         )
     topic = system.kafka.unprefixed(records[0].topic)
-    lasts = dict(map(attrgetter("partition", "offset"), records))
+    lasts = dict(zip(map(_PARTITION, records), map(_OFFSET, records), strict=True))
     record_offsets(write, {(topic, partition): last + 1 for partition, last in lasts.items()})
     await system.commit(write)
     return len(letters)
@@ -60,7 +62,9 @@ class Intake:
     def _unstored(self, topic: str, records: list[Record]) -> list[Record]:
         """After a rebuild the store is ahead of the consumer group."""
         starts = {number: at for (name, number), at in self._stored.items() if name == topic}
-        return [r for r in records if r.offset >= starts.get(r.partition, 0)] if starts else records
+        if not records or min(map(_OFFSET, records)) >= max(starts.values(), default=0):
+            return records
+        return [record for record in records if record.offset >= starts.get(record.partition, 0)]
 
     async def hurry(self, batch: Batch, *, queued: bool) -> None:
         """See to what cannot wait. Urgent records are stored again in their turn, as duplicates."""

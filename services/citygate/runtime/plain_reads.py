@@ -10,6 +10,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from functools import lru_cache
+from itertools import repeat
 from operator import attrgetter, getitem
 from typing import Annotated, Any
 from zlib import crc32
@@ -30,7 +31,6 @@ from citygate_contracts import fields
 
 _MAX_BYTES = 2000
 _REMEMBERED = 50_000
-_THOUSAND = Decimal(1000)
 _RECORD = attrgetter("value", "timestamp", "partition", "offset")
 _MILLITHERMS = re.compile(r"(?:[0-9]{1,9}(?:\.[0-9]{1,3})?\|)*+")
 _NAMES_DAY = re.compile(rb'"gas_day": ?"([0-9-]{10})"')
@@ -98,10 +98,11 @@ def _received(text: str) -> int:
 def _quantities(
     numbers: Sequence[object], units: Sequence[str], heat_factors: Sequence[object]
 ) -> list[Any]:
-    texts = list(map(str, numbers))
-    in_therms = units.count("therm") == heat_factors.count(None) == len(texts)
-    if in_therms and _MILLITHERMS.fullmatch("|".join(texts) + "|"):
-        return list(map(int, map(_THOUSAND.__mul__, map(Decimal, texts))))
+    if units.count("therm") == heat_factors.count(None) == len(numbers):
+        texts = list(map(str, numbers))
+        if _MILLITHERMS.fullmatch("|".join(texts) + "|"):
+            parts = map(str.partition, texts, repeat("."))
+            return [int(whole + places.ljust(3, "0")) for whole, _, places in parts]
     return list(map(_quantity, numbers, units, heat_factors))
 
 
@@ -140,7 +141,7 @@ class _Sorter:
     def sort(self, records: Sequence[Record], size: int) -> None:
         for at in range(0, len(records), size):
             some = records[at : at + size]
-            with suppress(ValueError, TypeError, ArithmeticError, RecursionError):
+            with suppress(ValueError, TypeError, RecursionError):
                 if self._file_all(some):
                     continue
             if len(some) == 1:

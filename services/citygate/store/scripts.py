@@ -10,6 +10,11 @@ for at, command in ipairs(cmsgpack.unpack(ARGV[1])) do
   if command[1] == 'run_id' then
     local info = redis.pcall('INFO', 'server')
     replies[at] = type(info) == 'string' and string.match(info, 'run_id:(%w+)') or ''
+  elseif command[1] == 'columns' then
+    -- A hash as its size, its fields and its values: three replies, however many it has.
+    local flat, fields, values = redis.call('HGETALL', KEYS[command[2]]), {}, {}
+    for pair = 1, #flat / 2 do fields[pair], values[pair] = flat[2 * pair - 1], flat[2 * pair] end
+    replies[at] = {#fields, table.concat(fields, '\\n'), table.concat(values)}
   else
     command[2] = KEYS[command[2]]
     replies[at] = redis.call(unpack(command))

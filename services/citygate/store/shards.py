@@ -36,18 +36,28 @@ _encode = msgspec.msgpack.Encoder().encode
 _TALLY = msgspec.json.Decoder(Tally)
 
 
-@dataclass(frozen=True)
 class Table(Generic[V]):
     """Cells by section (a gas day, a month or nothing) and service point."""
 
-    name: str
-    decode: Any
+    def __init__(self, name: str, cell: Any) -> None:
+        self.name = name
+        self.decode = msgspec.msgpack.Decoder(cell).decode
+        self._decode_all = msgspec.msgpack.Decoder(list[cell]).decode
+
+    def decode_columns(self, buckets: Iterable[tuple[int, bytes, bytes]]) -> dict[str, Cell[V]]:
+        sizes, names, cells = zip(
+            (0, b"", b""), *(each for each in buckets if each[0]), strict=True
+        )
+        # Cells end to end, after the header of a MessagePack array, are that array.
+        packed = b"".join((b"\xdd", sum(sizes).to_bytes(4), *cells))
+        points = b"\n".join(names).decode().split("\n")[1:]
+        return dict(zip(points, self._decode_all(packed), strict=True))
 
 
-READS: Table[Quantity] = Table("reads", msgspec.msgpack.Decoder(Cell[Quantity]).decode)
-INTERVALS: Table[Span] = Table("intervals", msgspec.msgpack.Decoder(Cell[Span]).decode)
-READINGS: Table[Dials] = Table("readings", msgspec.msgpack.Decoder(Cell[Dials]).decode)
-ENROLLMENTS: Table[Membership] = Table("points", msgspec.msgpack.Decoder(Cell[Membership]).decode)
+READS: Table[Quantity] = Table("reads", Cell[Quantity])
+INTERVALS: Table[Span] = Table("intervals", Cell[Span])
+READINGS: Table[Dials] = Table("readings", Cell[Dials])
+ENROLLMENTS: Table[Membership] = Table("points", Cell[Membership])
 
 
 class ShardMeta(Struct, omit_defaults=True):
@@ -137,7 +147,7 @@ class Shard:
                 continue
             if points is None:
                 for bucket in range(BUCKETS):
-                    plan.add("HGETALL", f"{prefix}{bucket}")
+                    plan.add("columns", f"{prefix}{bucket}")
                 asked.append((section, None, BUCKETS))
             else:
                 buckets = _by_bucket(points)
@@ -147,11 +157,9 @@ class Shard:
         replies, decode = iter(await self._redis.read(plan)), table.decode
         found: dict[str, dict[str, Cell[V]]] = {section: {} for section in wanted}
         for section, names, count in asked:
-            flat = list(chain.from_iterable(islice(replies, count)))
             if names is None:
-                cells = zip(map(bytes.decode, flat[::2]), map(decode, flat[1::2]), strict=True)
-                found[section] = dict(cells)
-            elif any(flat):
+                found[section] = table.decode_columns(islice(replies, count))
+            elif any(flat := list(chain.from_iterable(islice(replies, count)))):
                 found[section] = {p: decode(raw) for p, raw in zip(names, flat, strict=True) if raw}
         return found
 
