@@ -109,6 +109,15 @@ def test_a_read_far_outside_its_history_counts_but_raises_an_alert(last, odd):
     assert day_of(month, 10).usage_therms == last[-1]
 
 
+@pytest.mark.parametrize("fifth_day", range(8, 15))
+def test_a_frozen_meter_is_noticed_on_any_day_of_the_week(fifth_day):
+    reads = [f.read("1", on, 99 if on > fifth_day - 5 else 100 + on) for on in range(1, 20)]
+    odd = [
+        a.subject for a in january([f.enroll("1"), *reads]).alerts if a.code == "implausible_read"
+    ]
+    assert odd == [f.day(fifth_day)]
+
+
 def test_negative_prices_and_prices_per_therm_raise_alerts():
     rows = [
         f.price("niagara", on, mid) for on, mid in enumerate(["9", "9.5", "0.95", "9", "-1"], 1)

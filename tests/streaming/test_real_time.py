@@ -146,3 +146,28 @@ async def test_the_wall_clock_books_what_is_due_and_ignores_ticks(new_stack):
     assert stack.ledger()["daily_cashout", "A", str(on)] == Decimal("615.31")
     assert cashout(stack, str(on + 3 * DAY))["status"] == "provisional"
     assert "follows the wall clock" in stack.cli("clock", "2024-01-01T00:00:00Z", code=2)
+
+
+async def test_an_odd_read_is_noticed_even_if_its_history_comes_after_it(new_stack):
+    stack = await new_stack(first_gas_day="2024-01-01")
+    stack.start()
+    await stack.feed([f.enroll("1"), f.read("1", 9, 1040)], f.booked(9))
+    await stack.feed([f.read("1", on, 100 + on) for on in range(3, 9)])
+    assert [alert["subject"] for alert in stack.open_alerts("implausible_read")] == ["2024-01-09"]
+    await stack.feed([f.read("1", 9, 104, revision=2)])
+    assert stack.open_alerts("implausible_read") == []
+
+
+async def test_a_correction_among_a_steady_flow_of_reads_is_billed_once(new_stack):
+    stack = await new_stack(first_gas_day="2024-01-02")
+    stack.start()
+    await stack.feed(f.worked_example(), f.booked(2))
+    producer = stack.producer()
+    for revision in range(2, 40):
+        flow = [f.read(f"p{revision}-{n}", 3, n) for n in range(50)]
+        stack.publish([*flow, f.read("1", 2, 9961 + revision, revision=revision)], producer)
+    await stack.settled()
+    assert stack.ledger() == {LINE: Decimal("615.31")}
+    async with stack.source() as source:
+        alerts = (await source.operations()).alerts
+    assert [alert.count for alert in alerts if alert.code == "unenrolled_read"] == [1900]

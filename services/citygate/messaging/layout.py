@@ -28,6 +28,7 @@ class TopicPlan(NamedTuple):
 _FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 # Conflicts are settled by timestamp, and a feed's own clock cannot be trusted with that.
 _STAMPED = _FOREVER | {"message.timestamp.type": "LogAppendTime"}
+_ROOMY = _FOREVER | {"max.message.bytes": str(MAX_RECORD_BYTES)}
 _LATEST = {"cleanup.policy": "compact"}
 _BRIEF = {"cleanup.policy": "delete", "retention.ms": "3600000", "segment.ms": "3600000"}
 _BY_POINT = ("meter-reads", "interval-reads", "register-reads", "enrollments")
@@ -36,12 +37,12 @@ PLANS = {
     **{kind.topic: TopicPlan(name in _BY_POINT, _STAMPED) for name, kind in INPUTS.items()},
     topics.CLOCK: TopicPlan(False, _STAMPED),
     BOOKS: TopicPlan(False, _STAMPED),
-    **{topic: TopicPlan(True, _FOREVER) for topic in LEDGERS},
+    **{topic: TopicPlan(True, _ROOMY) for topic in LEDGERS},
     topics.TRADE_DECISIONS: TopicPlan(False, _FOREVER),
     topics.CASHOUTS: TopicPlan(False, _LATEST),
     topics.BALANCES: TopicPlan(False, _LATEST),
     topics.ALERTS: TopicPlan(False, _LATEST),
-    topics.DEAD_LETTERS: TopicPlan(False, _FOREVER | {"max.message.bytes": str(MAX_RECORD_BYTES)}),
+    topics.DEAD_LETTERS: TopicPlan(False, _ROOMY),
     topics.STATUS: TopicPlan(False, _BRIEF),
     **{notices(service): TopicPlan(False, _BRIEF) for service in WOKEN},
 }

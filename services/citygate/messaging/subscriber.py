@@ -28,8 +28,6 @@ class Receiver(Protocol):
         """Called in their turn, with how many more wait. Says whether the batch held any input."""
 
 
-# After an empty poll FastStream sleeps for as long again, deaf to new records. So never time out.
-_NEVER_MS = 3 * 10**12
 _IDLE_COMMIT_SECONDS = 5
 _FETCHED_RECORDS = 2500
 _GAP_SECONDS = 0.003
@@ -69,7 +67,28 @@ class _Feed:
         self._busy = False
         self._failure: Exception | None = None
         self._arrived, self._taken = asyncio.Event(), asyncio.Event()
-        self.subscriber: Any = None
+        self._consumer: Any = None
+
+    def _fail(self, error: Exception) -> None:
+        self._failure = error
+        self._arrived.set()
+
+    def watch(self, consumer: Any) -> Any:
+        """FastStream goes on after a failed poll, which may have dropped other partitions' records,
+        and after an empty one it sleeps, deaf to new ones. So it is shown neither."""
+        poll = consumer.getmany
+
+        async def records(max_records: int, **_: object) -> Any:
+            try:
+                while not (found := await poll(timeout_ms=60_000, max_records=max_records)):
+                    pass
+            except Exception as error:
+                self._fail(error)
+                await asyncio.Future()
+            return found
+
+        consumer.getmany, self._consumer = records, consumer
+        return consumer
 
     async def on_records(self, body: Any) -> None:
         batch: Batch = {}
@@ -85,8 +104,7 @@ class _Feed:
             await self._receiver.hurry(batch, queued=self._busy and not backlog)
         except Exception as error:
             # FastStream would swallow it.
-            self._failure = error
-            self._arrived.set()
+            self._fail(error)
         if sum(map(len, self._batch.values())) >= BATCH_RECORDS:
             self._taken.clear()
             await self._taken.wait()
@@ -106,10 +124,11 @@ class _Feed:
 
     async def drain(self) -> None:
         """An offset is committed only here, after its record has been stored."""
-        consumer, committed_at = self.subscriber.consumer, 0.0
+        consumer, committed_at = self._consumer, 0.0
         while await self._arrived.wait():
             if self._failure:
-                raise self._failure
+                with explained(self._kafka.settings):
+                    raise self._failure
             batch, offsets, self._batch, self._offsets = self._batch, self._offsets, {}, {}
             self._arrived.clear()
             self._taken.set()
@@ -148,7 +167,7 @@ async def subscribe(
         log_level=logging.DEBUG,
     )
     feed = _Feed(kafka, receiver)
-    feed.subscriber = broker.subscriber(
+    subscriber = broker.subscriber(
         *(kafka.prefix + topic for topic in topics),
         batch=True,
         group_id=kafka.group(service),
@@ -157,7 +176,6 @@ async def subscribe(
         isolation_level="read_committed",
         ack_policy=AckPolicy.MANUAL,
         max_records=_FETCHED_RECORDS,
-        batch_timeout_ms=_NEVER_MS,
         # A fetch that waits on idle partitions holds up the busy ones too.
         fetch_max_wait_ms=100 if service == "metering" else 500,
         session_timeout_ms=settings.session_timeout_ms,
@@ -166,10 +184,12 @@ async def subscribe(
         decoder=_decode,
         no_reply=True,
     )
-    feed.subscriber(feed.on_records)
+    subscriber(feed.on_records)
     app = FastStream(broker, logger=None)
     try:
         with explained(settings):
+            build = await broker.connect()
+            broker.config.broker_config.builder = lambda **options: feed.watch(build(**options))
             await app.start()
         joined.set()
         await feed.drain()

@@ -13,7 +13,7 @@ from citygate.rules import tally as t
 from citygate.rules.amounts import NO_MONEY, NO_THERMS, exact_therms, from_millitherms, plain, text
 from citygate.rules.estimates import scaled_estimates
 from citygate.rules.lines import Detail, Line
-from citygate.rules.prices import TierPrice, price_tier
+from citygate.rules.prices import TierPrice
 from citygate.rules.reference import Reference
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
@@ -150,7 +150,6 @@ class Day:
         self._reference = reference
         self._scaled = scaled_estimates(gas_day, tallies, tariff)
         self._waived = reference.waived(gas_day, "cashout_tiers")
-        self._prices: dict[tuple[str, int], TierPrice] = {}
 
         present = self.tally.accounts.keys() | (self.nominations.keys() & reference.known_accounts)
         positions = [self._position(account_id) for account_id in sorted(present)]
@@ -191,18 +190,15 @@ class Day:
             return []
         if adjustment and not is_cashed_out(imbalance, self.pool, adjustment, terms):
             return []
-        table, tiers = terms.table(regime, imbalance.direction)
+        _, tiers = terms.table(regime, imbalance.direction)
         waived = position.account_id in self._waived
         priced = []
         for part in slices(
             abs(imbalance.therms), imbalance.base_therms, tiers, terms, waived=waived
         ):
-            if (table, part.number) not in self._prices:
-                formula = tiers[part.number - 1].price
-                assert formula, "only a carried tier has no price"
-                price = price_tier(formula, self.gas_day, self._reference.prices, terms)
-                self._prices[table, part.number] = price
-            price = self._prices[table, part.number]
+            formula = tiers[part.number - 1].price
+            assert formula, "only a carried tier has no price"
+            price = self._reference.prices.of_tier(formula, self.gas_day, terms)
             rate, sign = price.rate_per_therm, owed(imbalance.direction)
             amount = None if rate is None else terms.rounding.money(part.therms, rate, sign)
             priced.append(_Priced(part, price, amount))

@@ -8,7 +8,7 @@ from functools import cache, partial
 from citygate.rules.amounts import text
 from citygate.rules.daily import direction_of, owed
 from citygate.rules.lines import Detail, Line
-from citygate.rules.prices import Prices, TierPrice, price_tier
+from citygate.rules.prices import Prices, TierPrice
 from citygate.rules.tariff import Tariff
 from citygate.rules.trading import MonthlyBalance
 from citygate_contracts.fields import Direction
@@ -29,7 +29,7 @@ class AverageRate:
             table, tiers = that_day.table("normal", direction)
             formula = tiers[terms.month_end_tier - 1].price
             assert formula, "a tariff file is refused unless this tier has a price"
-            self.daily[day] = price = price_tier(formula, day, prices, that_day)
+            self.daily[day] = price = prices.of_tier(formula, day, that_day)
             self.basis |= that_day.basis(f"{table}.{terms.month_end_tier}", *price.rests_on)
         self.missing = tuple(name for price in self.daily.values() for name in price.missing)
         total = sum(Fraction(price.rate_per_therm or 0) for price in self.daily.values())

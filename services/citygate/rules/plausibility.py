@@ -20,6 +20,15 @@ MIDWINTER = (12, 1, 2)
 LOWEST_USUAL_PRICE_PER_DTH = Decimal("0.75")
 
 
+def worth_a_look(usage: Mapping[str, int], earlier: Mapping[str, int]) -> dict[str, int]:
+    """Most reads are a little above or below an earlier one, and so cannot be odd."""
+    return {
+        point: now
+        for point, now in usage.items()
+        if (then := earlier.get(point, 0)) == now or now >= JUMP * then or JUMP * now <= then
+    }
+
+
 def odd_reads(day: date, usage: Mapping[str, int], tariff: Tariff) -> Lookup[dict[str, str]]:
     """Why each of these reads is far outside its point's last week, for those that are."""
     weeks: dict[str, list[int | None]] = {point: [] for point in usage}

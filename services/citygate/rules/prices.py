@@ -23,6 +23,14 @@ class Prices:
             for row in self.rows
             for day in days_from(row.flow_start, row.last_flow_day)
         }
+        self._priced: dict[tuple[int, int, date], TierPrice] = {}
+
+    def of_tier(self, formula: PriceFormula, day: date, terms: Terms) -> "TierPrice":
+        """Worked out once: every account in the tier, and each month-end, asks again."""
+        # A tariff keeps its terms and formulas alive, so their identities are stable.
+        if (key := (id(terms), id(formula), day)) not in self._priced:
+            self._priced[key] = price_tier(formula, day, self, terms)
+        return self._priced[key]
 
     def quote(self, index: str, which: str, day: date) -> Decimal | None:
         quote: Decimal | None = getattr(self._by_day.get((index, day)), which, None)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from citygate.rules import tally as t
 from citygate.rules.calendar import DAY
 from citygate.rules.estimates import Estimate, estimate, weighted
-from citygate.rules.plausibility import JUMP, odd_reads
+from citygate.rules.plausibility import HISTORY_DAYS, odd_reads, worth_a_look
 from citygate.rules.reads import (
     AMR,
     BACKWARDS,
@@ -40,12 +40,9 @@ def count(
     tally = Tally()
     reads = needed((yield day, only))
     punctual, usage = _actual_usage(day, reads, tariff)
-    like_day = tariff.earlier_like_day(day)
-    earlier = (yield like_day, only) if usage else {}
-    _, before = _actual_usage(like_day, earlier, tariff)
-    if tariff.scales_estimates:
-        needed(earlier)
-        _pair_up(tally, usage, before)
+    if tariff.scales_estimates and usage:
+        like_day = tariff.earlier_like_day(day)
+        _pair_up(tally, usage, _actual_usage(like_day, needed((yield like_day, only)), tariff)[1])
     if day < first_gas_day:
         return tally
 
@@ -72,12 +69,8 @@ def count(
         if best(reads[point]):
             tally.pool[t.UNENROLLED] = tally.pool.get(t.UNENROLLED, 0) + 1
             tally.note("unenrolled", "", point)
-    # Most reads are a little above or below the last like day's, and need no closer look.
-    doubtful = {
-        point: now
-        for point, now in usage.items()
-        if (then := before.get(point, 0)) == now or now >= JUMP * then or JUMP * now <= then
-    }
+    _, before = _actual_usage(day - DAY, (yield day - DAY, only) if usage else {}, tariff)
+    doubtful = worth_a_look(usage, before)
     for point, reason in (yield from odd_reads(day, doubtful, tariff)).items():
         tally.note("odd", "", point, reason)
     return tally
@@ -233,21 +226,32 @@ def counts_alike(day: date, one: Tariff, other: Tariff) -> bool:
 
 
 def days_touched(
-    day: date, points: Collection[str], tallied: Collection[date], tariff: Tariff
+    day: date, points: Mapping[str, Reads], tallied: Collection[date], tariff: Tariff
 ) -> Lookup[dict[date, set[str]]]:
     """The later days on which a change to these points' reads of `day` may change their tally."""
     touched: dict[date, set[str]] = {}
     like_days_left = dict.fromkeys(points, tariff.like_days)
     no_amr = set(points)
     next_like_day = tariff.scales_estimates
+    # A read that comes out of order can show that a later one is odd.
+    first_reads = {
+        p: cell
+        for p, cell in points.items()
+        if cell and cell[0].slot >= AMR and cell[0].revision <= 1
+    }
+    _, history = _actual_usage(day, first_reads, tariff)
     for ahead in range(1, min(tariff.reach_days, (max(tallied, default=day) - day).days) + 1):
-        if not (wanted := like_days_left.keys() | no_amr):
+        history = history if ahead <= HISTORY_DAYS else {}
+        if not (wanted := like_days_left.keys() | no_amr | history.keys()):
             break
         later = day + DAY * ahead
         reads = needed((yield later, wanted))
         alike = tariff.is_business_day(later) == tariff.is_business_day(day)
         no_amr -= {point for point, cell in reads.items() if has_amr(cell)}
         affected = no_amr | {point for point in like_days_left if not best(reads.get(point, ()))}
+        if history:
+            later_usage = _actual_usage(later, reads, tariff)[1]
+            affected |= worth_a_look(later_usage, history).keys() & history.keys()
         if alike and next_like_day:
             affected, next_like_day = set(points), False
         if affected and later in tallied:

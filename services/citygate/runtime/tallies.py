@@ -83,7 +83,7 @@ async def follow_reads(shard: Shard, stored: StoredReads, changed: Overlay, *, b
             shard.expire(day, day + reach)
         else:
             touched[day] = set(cells)
-            walks[day] = days_touched(day, cells.keys(), kept, books.tariff), changed
+            walks[day] = days_touched(day, cells, kept, books.tariff), changed
     for day, later in zip(walks, await stored.run_all(list(walks.values())), strict=True):
         if isinstance(later, ArchivedError):
             shard.expire(day, day + reach)
