@@ -1,5 +1,6 @@
 """python -m benchmarks [month] [quix] [tenfold] [million] [cluster] [settle]; by default, all."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -18,13 +19,14 @@ from citygate.local.ports import free_port
 from citygate.local.redis_cluster import LocalRedisCluster
 from citygate.local.servers import local_servers
 from citygate.operations.registry import SERVICES
+from citygate.rules.calendar import days_of
 
 PARTS = ("month", "quix", "tenfold", "million", "cluster", "settle")
 MONTH = Workload(40_000)
 
 
 def show(measure: str, figure: str) -> None:
-    print(f"{measure:<58}{figure}", flush=True)
+    print(f"{measure:<68}{figure}", flush=True)
 
 
 @contextmanager
@@ -51,10 +53,15 @@ def backlog(rig: Rig, name: str) -> Iterator[tuple[float, int]]:
         yield rig.reads / seconds, process.pid
 
 
-def correction_p99(rig: Rig, background: Iterator[str], name: str, samples: int) -> float:
-    times = latency.measure(rig, background, samples)
+def correction_p99(
+    rig: Rig, background: Iterator[str], name: str, rate: int = 1000, samples: int = 300
+) -> float:
+    times = latency.measure(rig, background, rate, samples)
     median, p99 = (times[len(times) * share // 100] * 1000 for share in (50, 99))
-    show(f"  correction to event, beside {name}", f"median {median:.0f} ms, p99 {p99:.0f} ms")
+    show(
+        f"  correction to event, beside {rate:,}/s {name}",
+        f"median {median:.0f} ms, p99 {p99:.0f} ms",
+    )
     rig.seconds_until_settled(0)
     return p99
 
@@ -74,14 +81,20 @@ def month(parts: set[str]) -> None:
             before = cpu_seconds(pid)
             time.sleep(10)
             show("  idle", f"{(cpu_seconds(pid) - before) * 10:.1f}% of a core")
-            p99 = correction_p99(rig, latency.todays_reads(rig), "new reads", 300)
-            correction_p99(rig, latency.scattered_corrections(rig), "scattered corrections", 100)
+            p99 = correction_p99(rig, latency.todays_reads(rig), "new reads")
+            days = [day for day in days_of("2024-01") if day != MONTH.ofo_day]
+            for some, name, each_second, samples in (
+                (days[9:10], "corrections to one day", 1000, 100),
+                (days, "corrections to any day", 100, 100),
+                (days, "corrections to any day", 1000, 10),
+            ):
+                correction_p99(rig, latency.corrections(rig, some), name, each_second, samples)
     if "tenfold" in parts:
         with fresh_servers() as servers:
             rig = Rig(servers, Workload(400_000))
             with backlog(rig, "400,000 points") as (tenfold_rate, _):
                 show("  time per read, against 40,000 points", f"{rate / tenfold_rate:.2f}x")
-                slower = correction_p99(rig, latency.todays_reads(rig), "new reads", 300) / p99
+                slower = correction_p99(rig, latency.todays_reads(rig), "new reads") / p99
                 show("  that p99, against 40,000 points", f"{slower:.2f}x")
 
 
@@ -143,6 +156,7 @@ def settle() -> None:
 
 
 def main() -> None:
+    logging.disable(logging.CRITICAL)
     parts = set(sys.argv[1:] or PARTS)
     if not parts <= set(PARTS):
         raise SystemExit(__doc__)

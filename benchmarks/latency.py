@@ -3,19 +3,18 @@
 import json
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date
 from itertools import count
 from random import Random
 
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 
 from benchmarks.rig import Rig
-from benchmarks.workload import FIRST, account_id, millitherms, point_id, read_json
+from benchmarks.workload import account_id, millitherms, point_id, read_json
 from citygate.rules.calendar import DAY
 from citygate.tariffs.loading import shipped
 
-READS_A_SECOND = 1000
-SAMPLES = 300
 _REVISIONS = count(2)
 
 
@@ -26,30 +25,27 @@ def todays_reads(rig: Rig) -> Iterator[str]:
         yield from (read_json(*read) for read in rig.workload.reads_of(day + DAY * ahead))
 
 
-def scattered_corrections(rig: Rig) -> Iterator[str]:
-    """The worst case: each one restates some day of a closed month."""
-    random, workload = Random(1), rig.workload
+def corrections(rig: Rig, days: Sequence[date]) -> Iterator[str]:
+    """The hard case: each one restates a day of a closed month."""
+    random = Random(1)
     while True:
-        number, day = random.randrange(workload.points), FIRST + DAY * random.randrange(31)
-        if day != workload.ofo_day:
-            read = {"service_point_id": point_id(number), "gas_day": str(day), "unit": "therm"}
-            quantity = millitherms(number, day) // 1000 + random.randrange(20)
-            yield json.dumps(read | {"quantity": quantity, "revision": next(_REVISIONS)})
+        number, day = random.randrange(rig.workload.points), random.choice(days)
+        read = {"service_point_id": point_id(number), "gas_day": str(day), "unit": "therm"}
+        quantity = millitherms(number, day) // 1000 + random.randrange(20)
+        yield json.dumps(read | {"quantity": quantity, "revision": next(_REVISIONS)})
 
 
-def _keep_publishing(rig: Rig, reads: Iterator[str], stop: threading.Event) -> None:
+def _keep_publishing(rig: Rig, reads: Iterator[str], rate: int, stop: threading.Event) -> None:
     producer, began = Producer({"bootstrap.servers": rig.servers.kafka}), time.perf_counter()
     for sent, read in enumerate(reads):
         producer.produce(rig.reads_topic, read, read[21:29])
         producer.poll(0)
-        if sent % 10 == 0 and stop.wait(
-            max(began + sent / READS_A_SECOND - time.perf_counter(), 0)
-        ):
+        if sent % 10 == 0 and stop.wait(max(began + sent / rate - time.perf_counter(), 0)):
             break
     producer.flush()
 
 
-def measure(rig: Rig, background: Iterator[str], samples: int = SAMPLES) -> list[float]:
+def measure(rig: Rig, background: Iterator[str], rate: int, samples: int) -> list[float]:
     """Seconds, sorted. Each correction is to the Type II day, so each changes an amount."""
     config = {"bootstrap.servers": rig.servers.kafka}
     producer, topic = Producer(config | {"linger.ms": 0}), f"{rig.prefix}gas.settlements"
@@ -57,7 +53,7 @@ def measure(rig: Rig, background: Iterator[str], samples: int = SAMPLES) -> list
     partitions = consumer.list_topics(topic).topics[topic].partitions
     consumer.assign([TopicPartition(topic, number, OFFSET_END) for number in partitions])
     stop, random, day, times = threading.Event(), Random(2), rig.workload.ofo_day, []
-    load = threading.Thread(target=_keep_publishing, args=(rig, background, stop))
+    load = threading.Thread(target=_keep_publishing, args=(rig, background, rate, stop))
     load.start()
     consumer.poll(2)
     try:

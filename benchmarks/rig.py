@@ -51,7 +51,9 @@ class Rig:
             **settings,
         }
         self.reads_topic = f"{self.prefix}gas.meter-reads"
-        self.producer = Producer({"bootstrap.servers": servers.kafka, "linger.ms": 50})
+        self.producer = Producer(
+            {"bootstrap.servers": servers.kafka, "linger.ms": 50, "log_level": 0}
+        )
         asyncio.run(self._create_topics())
         for name, row in workload.other_facts():
             self._send(f"{self.prefix}gas.{name}", json.dumps(row), str(next(iter(row.values()))))

@@ -116,7 +116,7 @@ def settle(
     from citygate.files.results import write_results
     from citygate.reports.source import FolderSource
     from citygate.reports.statement import write_statements
-    from citygate.rules.month import Month, settle_month
+    from citygate.rules.month import Month
 
     if out.exists() and not out.is_dir():
         raise BadInputError(f"--out {out} is a file. Name a folder.")
@@ -139,7 +139,7 @@ def settle(
         for name in folder.months:
             if progress:
                 progress(f"Settling {name}", len(months), len(folder.months))
-            months.append(settle_month(asyncio.run(source.facts(name))))
+            months.append(asyncio.run(source.facts(name)).settled)
         write_results(
             out,
             ((x.kind, x.account_id, x.period, x.amount) for each in months for x in each.lines),

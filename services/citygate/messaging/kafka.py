@@ -49,7 +49,7 @@ class Kafka:
         self.prefix = settings.topic_prefix
         self._admin = AIOKafkaAdminClient(**client_options(settings))
         self._offsets = self._consumer()
-        self._brokers, self._is_tansu = 1, False
+        self._brokers, self.is_tansu = 1, False
         self._true_ends: dict[Partition, tuple[int, int]] = {}
         # Not idempotent: that producer can wedge, and every subscriber must drop repeats anyway.
         self._producer = AIOKafkaProducer(
@@ -80,7 +80,7 @@ class Kafka:
                     await client.start()
                 cluster = await kafka._admin.describe_cluster()
             kafka._brokers = len(cluster["brokers"])
-            kafka._is_tansu = str(cluster.get("cluster_id")).startswith("tansu")
+            kafka.is_tansu = str(cluster.get("cluster_id")).startswith("tansu")
             yield kafka
         finally:
             closing = (kafka._producer.stop(), kafka._offsets.stop(), kafka._admin.close())
@@ -143,7 +143,7 @@ class Kafka:
 
     async def expiring_topics(self) -> list[str]:
         """Those that must be kept forever and are not, as far as Kafka will say."""
-        if self._is_tansu:
+        if self.is_tansu:
             return []
         names = [self.prefix + name for name, plan in PLANS.items() if plan.is_record]
         wanted = ("retention.ms", "retention.bytes", "cleanup.policy")
@@ -175,7 +175,7 @@ class Kafka:
 
     async def ends(self, topics: Collection[str]) -> Offsets:
         ends = await self._bounds(topics, self._offsets.end_offsets)
-        return await self._past_last_batches(ends) if self._is_tansu else ends
+        return await self._past_last_batches(ends) if self.is_tansu else ends
 
     async def _past_last_batches(self, ends: Offsets) -> Offsets:
         """Tansu gives as a partition's end the offset after the first record of its last batch."""
@@ -201,7 +201,7 @@ class Kafka:
         return await self._bounds(topics, self._offsets.beginning_offsets)
 
     async def committed(self, service: str, partitions: Iterable[Partition]) -> Offsets:
-        if self._is_tansu:
+        if self.is_tansu:
             return {}
         native = {self._native(partition): partition for partition in partitions}
         with explained(self.settings):

@@ -21,8 +21,8 @@ from citygate.settings import Settings
 
 
 class Receiver(Protocol):
-    async def hurry(self, batch: Batch, *, queued: bool) -> None:
-        """Called as records arrive. `queued` says that their turn will not come at once."""
+    async def hurry(self, batch: Batch, *, queued: bool) -> bool:
+        """Called as records arrive; `queued` ones have a wait ahead. True asks to cut it short."""
 
     async def take(self, batch: Batch, waiting: int) -> bool:
         """Called in their turn, with how many more wait. Says whether the batch held any input."""
@@ -66,7 +66,7 @@ class _Feed:
         self._offsets: dict[Any, int] = {}
         self._busy = False
         self._failure: Exception | None = None
-        self._arrived, self._taken = asyncio.Event(), asyncio.Event()
+        self._arrived, self._taken, self._pressed = (asyncio.Event() for _ in range(3))
         self._consumer: Any = None
 
     def _fail(self, error: Exception) -> None:
@@ -101,7 +101,8 @@ class _Feed:
         self._arrived.set()
         backlog = len(body[0]) == _FETCHED_RECORDS
         try:
-            await self._receiver.hurry(batch, queued=self._busy and not backlog)
+            if await self._receiver.hurry(batch, queued=self._busy and not backlog):
+                self._pressed.set()
         except Exception as error:
             # FastStream would swallow it.
             self._fail(error)
@@ -131,6 +132,7 @@ class _Feed:
                     raise self._failure
             batch, offsets, self._batch, self._offsets = self._batch, self._offsets, {}, {}
             self._arrived.clear()
+            self._pressed.clear()
             self._taken.set()
             self._busy, began = True, time.monotonic()
             waiting = sum(
@@ -144,7 +146,9 @@ class _Feed:
                 committed_at = began
             if held_input and waiting < _FETCHED_RECORDS:
                 # A small batch costs nearly as much as a large one, so let a steady flow gather.
-                await asyncio.sleep(min(2 * (time.monotonic() - began), _LONGEST_REST_SECONDS))
+                rest = min(2 * (time.monotonic() - began), _LONGEST_REST_SECONDS)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._pressed.wait(), rest)
             self._busy = False
 
 
@@ -176,10 +180,12 @@ async def subscribe(
         isolation_level="read_committed",
         ack_policy=AckPolicy.MANUAL,
         max_records=_FETCHED_RECORDS,
-        # A fetch that waits on idle partitions holds up the busy ones too.
-        fetch_max_wait_ms=100 if service == "metering" else 500,
+        # Tansu sits out the whole wait, where Kafka answers as soon as a record comes.
+        fetch_max_wait_ms=50 if kafka.is_tansu else 2000,
+        # Never fetch for the idle partitions alone: the busy ones would wait behind that.
+        consumer_timeout_ms=10_000,
         session_timeout_ms=settings.session_timeout_ms,
-        heartbeat_interval_ms=min(settings.session_timeout_ms // 4, 1000),
+        heartbeat_interval_ms=settings.session_timeout_ms // 4,
         parser=_parse,
         decoder=_decode,
         no_reply=True,

@@ -14,7 +14,7 @@ from citygate.reports.wording import printable
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.daily import AccountDay
 from citygate.rules.lines import Line, split_line_id
-from citygate.rules.month import Month, MonthFacts, settle_month
+from citygate.rules.month import Month, MonthFacts
 from citygate.rules.month_end import month_end_lines
 from citygate_contracts import LedgerEntry
 from citygate_contracts.fields import Kind
@@ -64,7 +64,7 @@ def previews(month: Month) -> list[Line]:
 class SettledMonth:
     def __init__(self, facts: MonthFacts, ledger: Sequence[LedgerEntry]) -> None:
         self.name, self.books = facts.month, facts.books
-        self.month = settle_month(facts)
+        self.month = facts.settled
         self.entries = {entry.line_id: entry for entry in ledger}
         early = {line.line_id: line for line in previews(self.month)}
         self.lines = early | {line.line_id: line for line in self.month.lines}

@@ -8,7 +8,7 @@ from typing import Protocol
 from citygate.rules.calendar import month_of
 from citygate.rules.facts import Facts
 from citygate.rules.lines import restate
-from citygate.rules.month import Books, MonthFacts, settle_month
+from citygate.rules.month import Books, MonthFacts
 from citygate.rules.points import PointDay
 from citygate.rules.tariff import Tariff
 from citygate_contracts import Alert, DeadLetter, Heartbeat, LedgerEntry
@@ -83,7 +83,7 @@ class FolderSource:
 
     async def ledger(self, month: str) -> list[LedgerEntry]:
         if month not in self._ledgers:
-            entries = restate(settle_month(await self.facts(month)).lines, {}, None)
+            entries = restate((await self.facts(month)).settled.lines, {}, None)
             self._ledgers[month] = sorted(entries, key=lambda e: (e.kind, e.account_id, e.period))
         return self._ledgers[month]
 

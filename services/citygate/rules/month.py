@@ -6,6 +6,7 @@ The services call the same steps one at a time, for the days that a change touch
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import cached_property
 
 from citygate.rules.alerts import alerts, day_alerts, held_alerts
 from citygate.rules.calendar import days_of, last_day
@@ -79,6 +80,11 @@ class MonthFacts:
     """Those already taken, of any month."""
     trades: Versions = field(default_factory=dict)
     """Those to decide. A running system passes none: its decisions are facts."""
+
+    @cached_property
+    def settled(self) -> "Month":
+        """Worked out once, however many reports ask."""
+        return settle_month(self)
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from citygate_contracts import topics
 BULK_RECORDS = 5000
 """With this many records waiting, tallies are left until the backlog is stored."""
 
-_MOST_URGENT = 4
-"""With more than this in one fetch, corrections are the flow itself, and take their turn."""
+_MOST_URGENT = 2
+"""With more than this in one fetch, corrections are the flow itself, and go as a batch."""
 
 _PARTITION, _OFFSET = attrgetter("partition"), attrgetter("offset")
 
@@ -66,20 +66,23 @@ class Intake:
             return records
         return [record for record in records if record.offset >= starts.get(record.partition, 0)]
 
-    async def hurry(self, batch: Batch, *, queued: bool) -> None:
+    async def hurry(self, batch: Batch, *, queued: bool) -> bool:
         """See to what cannot wait. Urgent records are stored again in their turn, as duplicates."""
         system, service = self._worker.system, self._service
         if batch.keys() - service.handlers.keys():
             self._worker.has_work.set()
         for topic in batch.keys() & service.urgent.keys() if queued else ():
             urgent = service.urgent[topic](batch[topic], system.store.latest.books)
-            if urgent := self._unstored(topic, urgent if len(urgent) <= _MOST_URGENT else []):
+            if len(urgent) > _MOST_URGENT:
+                return True
+            if urgent := self._unstored(topic, urgent):
                 state = await system.store.state()
                 write = Write(system.store, since_ms=urgent[0].timestamp)
                 await service.handlers[topic](
                     system, Arrivals(urgent, state, write, lambda _: None)
                 )
                 await system.commit(write)
+        return False
 
     async def take(self, batch: Batch, waiting: int) -> bool:
         worker, handlers = self._worker, self._service.handlers
