@@ -84,9 +84,9 @@ def month(parts: set[str]) -> None:
             p99 = correction_p99(rig, latency.todays_reads(rig), "new reads")
             days = [day for day in days_of("2024-01") if day != MONTH.ofo_day]
             for some, name, each_second, samples in (
-                (days[9:10], "corrections to one day", 1000, 100),
-                (days, "corrections to any day", 100, 100),
-                (days, "corrections to any day", 1000, 10),
+                (days[9:10], "corrections to one day", 1000, 50),
+                (days, "corrections to any day", 100, 30),
+                (days, "corrections to any day", 1000, 5),
             ):
                 correction_p99(rig, latency.corrections(rig, some), name, each_second, samples)
     if "tenfold" in parts:

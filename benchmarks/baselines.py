@@ -90,7 +90,7 @@ def quix(rig: Rig, cache: Path) -> float:
         (cache / "quix" / "ready").touch()
     arguments = [rig.servers.kafka, rig.reads_topic, str(rig.reads), rig.servers.directory / "quix"]
     script = Path(__file__).with_name("quix_sums.py")
-    return float(subprocess.check_output([python, "-W", "ignore", script, *arguments]))
+    return float(subprocess.check_output([python, script, *arguments]))
 
 
 def sum_csv(path: Path) -> float:

@@ -15,7 +15,7 @@ from benchmarks.workload import account_id, millitherms, point_id, read_json
 from citygate.rules.calendar import DAY
 from citygate.tariffs.loading import shipped
 
-_REVISIONS = count(2)
+_REVISIONS, _QUANTITIES = count(2), count(100)
 
 
 def todays_reads(rig: Rig) -> Iterator[str]:
@@ -63,7 +63,7 @@ def measure(rig: Rig, background: Iterator[str], rate: int, samples: int) -> lis
             read |= {
                 "source": "correction",
                 "revision": revision,
-                "quantity": 1000 + len(times) + samples,
+                "quantity": 1000 + next(_QUANTITIES),
             }
             line = f'"line_id":"daily_cashout/{account_id(number)}/{day}"'.encode()
             began = time.perf_counter()

@@ -16,6 +16,7 @@ from citygate.local.jars import NoApacheKafkaError, find_java, kafka_jars
 from citygate.local.kafka import LocalKafka
 from citygate.local.ports import free_port
 from citygate.local.redis import LocalRedis
+from citygate.local.redis_cluster import LocalRedisCluster
 from citygate.settings import Settings
 from tests.containers import docker_answers, kafka_container, redis_container
 
@@ -105,6 +106,9 @@ def apache_kafka_installed() -> None:
 def redis_server(tmp_path_factory: pytest.TempPathFactory) -> Iterator[RedisServer]:
     if url := os.environ.get("CITYGATE_TEST_REDIS"):
         yield RedisServer(url)
+    elif os.environ.get("CITYGATE_TEST_CLUSTER"):
+        with LocalRedisCluster(tmp_path_factory.mktemp("cluster")) as cluster:
+            yield RedisServer(cluster.url)
     elif docker_answers():
         with redis_container() as url:
             yield RedisServer(url)

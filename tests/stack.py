@@ -50,6 +50,9 @@ class Stack:
         return os.environ | own
 
     def start(self, *services, module="citygate", variables=None, **settings):
+        if not services and os.environ.get("CITYGATE_TEST_CLUSTER"):
+            for _ in range(2):
+                self.start("metering", **settings)
         log = self.directory / f"process-{len(self.processes)}.log"
         with log.open("wb") as file:
             process = subprocess.Popen(

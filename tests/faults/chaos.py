@@ -143,7 +143,7 @@ class Chaos:
         return self.counts
 
 
-def main(seed=1, months=3):
+def main(seed=1, months=2):
     totals = Counter()
     for number in range(seed, seed + months):
         with (

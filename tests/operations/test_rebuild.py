@@ -149,3 +149,8 @@ async def test_unsafe_servers_and_mismatched_settings_are_refused_or_warned_of(
     own_redis.client.hset(f"citygate:{stack.prefix}:{{books}}:meta", "format", 2)
     for command in (["run", "all"], ["rebuild"], ["status"]):
         assert "upgrade Citygate" in stack.cli(*command, code=1)
+
+
+def test_a_topic_that_kafka_will_not_create_is_reported(stacks, durable_kafka, redis_url):
+    refusal = stacks(durable_kafka.address, redis_url, replicas=3).cli("run", "all", code=1)
+    assert "would not create the topic" in refusal and "replica" in refusal.lower()

@@ -75,3 +75,18 @@ async def test_any_order_repetition_and_timing_ends_in_the_ledger_of_settle(
     wanted = {alert.alert_id for each in months for alert in each.alerts}
     assert {a for a in raised ^ wanted if "implausible" not in a} == set()
     assert "all agree" in stack.cli("verify", month)
+
+
+async def test_a_backlog_of_corrections_to_a_closed_month_is_counted_wholesale(new_stack):
+    facts = Generated(6, points=700)
+    stack = await new_stack(first_gas_day=facts.first, shards=2)
+    reads = [m for m in facts.messages if m[0] == "meter-reads" and m[1]["gas_day"] < "2024-03-20"]
+    held_back = set(map(id, reads))
+    services = stack.start()
+    await stack.feed([m for m in facts.everything if id(m) not in held_back], facts.closed)
+    services.terminate()
+    services.wait()
+    stack.publish(jumbled(reads * 4, facts.random))
+    stack.start()
+    await stack.settled()
+    assert stack.ledger() == ledger_of(facts.settle(stack.decisions()))

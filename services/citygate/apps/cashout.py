@@ -65,7 +65,7 @@ async def _work(worker: Worker) -> bool:
     queue, books = state.queues[NAME], state.books
     # Money never waits. Provisional days rest between rounds, or a steady flow of reads would
     # keep this service busy with figures that are out of date a moment later.
-    rest = worker.rested_at - time.monotonic()
+    rest = worker.rests_until - time.monotonic()
     if rest > 0:
         booked = books.tariff.is_booked
         queue = {day: m for day, m in queue.items() if booked(date.fromisoformat(day), books.now)}
@@ -74,7 +74,7 @@ async def _work(worker: Worker) -> bool:
     for month, marks in by_month(queue):
         if await _calculate(worker, state, month, marks):
             if not books.tariff.is_booked(date.fromisoformat(max(marks)), books.now):
-                worker.rested_at = time.monotonic() + _REST_SECONDS
+                worker.rests_until = time.monotonic() + _REST_SECONDS
             return True
     return False
 

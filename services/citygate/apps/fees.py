@@ -32,6 +32,7 @@ async def _calculate(worker: Worker, state: State, month: str, marks: Queue) -> 
     raised = [alert for _, own in outcomes for alert in own]
     await alerts.reconcile(store, write, NAME, [alerts.fee_scope(p) for p in periods], raised)
     await worker.commit(write, entries=entries)
+    await worker.pause_after(entries)
 
 
 async def _work(worker: Worker) -> bool:

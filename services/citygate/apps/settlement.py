@@ -91,6 +91,7 @@ async def _close(worker: Worker, state: State, month: str) -> None:
     )
     await alerts.reconcile(store, write, NAME, [alerts.cashout_scope(month)], raised)
     await worker.commit(write, entries=entries)
+    await worker.pause_after(entries)
 
 
 async def _work(worker: Worker) -> bool:

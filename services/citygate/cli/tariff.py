@@ -20,7 +20,7 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A tariff file or shi
 
 @tariff_app.command()
 def show(
-    file: Annotated[Path | None, typer.Argument(help="By default, the one in use.")] = None,
+    file: Annotated[Path | None, typer.Argument(help="By default, CITYGATE_TARIFF or rge.")] = None,
     tariff: TariffOption = None,
     as_yaml: Annotated[bool, typer.Option("--yaml", help="Print the file, to edit.")] = False,
     as_json: JsonOption = False,

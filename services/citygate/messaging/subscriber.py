@@ -30,6 +30,7 @@ class Receiver(Protocol):
 
 _IDLE_COMMIT_SECONDS = 5
 _FETCHED_RECORDS = 2500
+_BATCH_BYTES = 16 * 1024 * 1024
 _GAP_SECONDS = 0.003
 _LONGEST_REST_SECONDS = 0.2
 _MECHANISMS = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
@@ -64,7 +65,7 @@ class _Feed:
         self._kafka, self._receiver = kafka, receiver
         self._batch: Batch = {}
         self._offsets: dict[Any, int] = {}
-        self._busy = False
+        self._bytes, self._busy = 0, False
         self._failure: Exception | None = None
         self._arrived, self._taken, self._pressed = (asyncio.Event() for _ in range(3))
         self._consumer: Any = None
@@ -98,6 +99,7 @@ class _Feed:
             self._offsets[TopicPartition(topic, partition)] = own[-1].offset + 1
         for topic, own in batch.items():
             self._batch.setdefault(topic, []).extend(own)
+        self._bytes += sum(map(len, filter(None, map(attrgetter("value"), body[0]))))
         self._arrived.set()
         backlog = len(body[0]) == _FETCHED_RECORDS
         try:
@@ -106,7 +108,7 @@ class _Feed:
         except Exception as error:
             # FastStream would swallow it.
             self._fail(error)
-        if sum(map(len, self._batch.values())) >= BATCH_RECORDS:
+        if sum(map(len, self._batch.values())) >= BATCH_RECORDS or self._bytes > _BATCH_BYTES:
             self._taken.clear()
             await self._taken.wait()
         if backlog:
@@ -134,7 +136,7 @@ class _Feed:
             self._arrived.clear()
             self._pressed.clear()
             self._taken.set()
-            self._busy, began = True, time.monotonic()
+            self._bytes, self._busy, began = 0, True, time.monotonic()
             waiting = sum(
                 max((consumer.highwater(partition) or 0) - offset, 0)
                 for partition, offset in offsets.items()

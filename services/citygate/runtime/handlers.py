@@ -16,7 +16,7 @@ from citygate.store.shards import shard_of
 from citygate.store.state import Write
 from citygate_contracts import INPUTS
 
-_SHARDS_AT_ONCE = 4
+_SHARDS_AT_ONCE = 8
 
 Marker = Callable[[Write, Change, Arrivals], None]
 """Marks the work that a changed fact causes."""

@@ -15,6 +15,8 @@ from citygate.store.facts import FactReader
 from citygate.store.shards import UsageReader
 from citygate.store.state import Store, Write
 
+_PAUSE_PER_ENTRY_SECONDS, _LONGEST_PAUSE_SECONDS = 0.02, 0.5
+
 
 class System:
     """Kafka and the store, for as long as both connections last."""
@@ -45,7 +47,7 @@ class Worker:
     counts: Counter[str] = field(default_factory=Counter)
     has_work: asyncio.Event = field(default_factory=asyncio.Event)
     has_events: asyncio.Event = field(default_factory=asyncio.Event)
-    rested_at: float = 0
+    rests_until: float = 0
     """When, by the monotonic clock, work that can wait may be taken up again."""
     _alarm: asyncio.TimerHandle | None = None
 
@@ -53,6 +55,13 @@ class Worker:
         if self._alarm:
             self._alarm.cancel()
         self._alarm = asyncio.get_running_loop().call_later(seconds, self.has_work.set)
+
+    async def pause_after(self, entries: int) -> None:
+        """Every correction moves its month's totals, so under a flow of them let some gather.
+
+        Billing gets fewer restatements of monthly lines, and daily ones do not wait behind them.
+        """
+        await asyncio.sleep(min(entries * _PAUSE_PER_ENTRY_SECONDS, _LONGEST_PAUSE_SECONDS))
 
     async def commit(self, write: Write, **counts: int) -> bool:
         if not await self.system.store.commit(write):

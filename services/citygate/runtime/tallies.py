@@ -72,25 +72,29 @@ async def _retally(
 
 async def follow_reads(shard: Shard, stored: StoredReads, changed: Overlay, *, bulk: bool) -> None:
     """`changed` holds the new cells. In a backlog, days are left to be counted once at its end."""
-    books, kept = shard.state.books, _kept_days(shard)
-    reach = books.tariff.reach_days * DAY
-    touched: dict[date, set[str]] = {}
-    walks = {}
+    books = shard.state.books
+    wholesale = bulk and not _is_few(sum(map(len, changed.values())), shard)
     for day, cells in changed.items():
+        if wholesale or not _is_few(len(cells), shard):
+            shard.expire(day, day)
         if day.toordinal() not in shard.meta.fresh and day >= books.first_gas_day - HISTORY:
             shard.unposted.add(day.toordinal())
-        if (bulk or not _is_few(len(cells), shard)) and not shard.meta.archived:
-            shard.expire(day, day + reach)
-        else:
-            touched[day] = set(cells)
-            walks[day] = days_touched(day, cells, kept, books.tariff), changed
+    if not (kept := _kept_days(shard)):
+        return
+    touched = {day: set(cells) for day, cells in changed.items() if day in kept}
+    latest = max(kept)
+    walks = {
+        day: (days_touched(day, cells, kept, books.tariff), changed)
+        for day, cells in changed.items()
+        if day < latest
+    }
     for day, later in zip(walks, await stored.run_all(list(walks.values())), strict=True):
         if isinstance(later, ArchivedError):
-            shard.expire(day, day + reach)
+            shard.expire(day, day + books.tariff.reach_days * DAY)
             continue
         for each, points in later.items():
             touched.setdefault(each, set()).update(points)
-    await _retally(shard, stored, {d: p for d, p in touched.items() if d in kept}, changed, {})
+    await _retally(shard, stored, touched, changed, {})
 
 
 async def follow_enrollments(
