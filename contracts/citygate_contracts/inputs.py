@@ -45,7 +45,7 @@ def _require_span(first: date, last: date | None, field: str) -> None:
         _require((last - first).days <= MAX_SPAN_DAYS, field, reason)
 
 
-def _example(**fields: Any) -> ConfigDict:
+def example(**fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
 
@@ -112,7 +112,7 @@ class EnrollmentKey(Fact):
 class Enrollment(EnrollmentKey):
     """Puts a service point in an account from a gas day on."""
 
-    model_config = _example(
+    model_config = example(
         service_point_id="0020011", start="2022-11-01", account_id="ESCO-A", service_class=3
     )
     end: Date | None = Field(None, description="Last gas day, inclusive.")
@@ -139,7 +139,7 @@ class MeterReadKey(Fact):
 class MeterRead(_Received, _Measured, MeterReadKey):
     """A service point's usage on one gas day."""
 
-    model_config = _example(
+    model_config = example(
         service_point_id="0020011", gas_day="2022-12-23", quantity="1204.5", unit="therm"
     )
     quantity: Quantity = Field(description="In `unit`.")
@@ -154,7 +154,7 @@ class IntervalReadKey(Fact):
 class IntervalRead(_Received, _Measured, IntervalReadKey):
     """Usage from `start` up to `end`. Intervals that tile a gas day become its `amr` read."""
 
-    model_config = _example(
+    model_config = example(
         service_point_id="0020011",
         start="2022-12-23T10:00:00-05:00",
         end="2022-12-23T11:00:00-05:00",
@@ -183,7 +183,7 @@ class RegisterReadKey(Fact):
 class RegisterRead(_Received, _Measured, RegisterReadKey):
     """A meter's cumulative reading. Usage is the difference between two of them."""
 
-    model_config = _example(
+    model_config = example(
         service_point_id="0020011",
         read_at="2022-12-23T10:00:00-05:00",
         register="99850",
@@ -218,7 +218,7 @@ class NominationKey(Fact):
 class Nomination(_Measured, NominationKey):
     """The whole day's confirmed delivery at one citygate, as of one cycle."""
 
-    model_config = _example(
+    model_config = example(
         account_id="ESCO-A", gas_day="2022-12-23", citygate="north", quantity="830", unit="dth"
     )
     quantity: Quantity = Field(description="In `unit`.")
@@ -233,7 +233,7 @@ class IndexPriceKey(Fact):
 class IndexPrice(IndexPriceKey):
     """A published index's prices for a run of gas days."""
 
-    model_config = _example(
+    model_config = example(
         index="niagara", flow_start="2022-12-23", midpoint="6.855", low="6.1", high="7.4"
     )
     flow_end: Date | None = Field(None, description="Inclusive; `flow_start` by default.")
@@ -261,7 +261,7 @@ class OfoNoticeKey(Fact):
 class OfoNotice(OfoNoticeKey):
     """An operational flow order."""
 
-    model_config = _example(notice_id="OFO-7", type="II", first_gas_day="2022-12-23")
+    model_config = example(notice_id="OFO-7", type="II", first_gas_day="2022-12-23")
     type: Literal["I", "II"]
     first_gas_day: GasDay
     last_gas_day: Date | None = Field(None, description="Inclusive; open-ended if empty.")
@@ -282,7 +282,7 @@ class TradeKey(Fact):
 class Trade(TradeKey):
     """Moves therms from the seller's monthly balance to the buyer's."""
 
-    model_config = _example(
+    model_config = example(
         trade_id="T-1",
         month="2022-12",
         seller_account_id="ESCO-B",
@@ -314,7 +314,7 @@ class PipelinePenaltyKey(Fact):
 class PipelinePenalty(PipelinePenaltyKey):
     """A penalty that an upstream pipeline charged the Company."""
 
-    model_config = _example(
+    model_config = example(
         penalty_id="PEN-1", gas_day="2022-12-23", direction="surplus", amount="7470.40"
     )
     gas_day: GasDay
@@ -338,7 +338,7 @@ class WaiverKey(Fact):
 class Waiver(WaiverKey):
     """Relief for one account and gas day, for a meter error."""
 
-    model_config = _example(
+    model_config = example(
         account_id="ESCO-A", gas_day="2022-12-23", relief="cashout_tiers", reason="meter error"
     )
     reason: Text
@@ -352,7 +352,7 @@ class MonthKey(Fact):
 class BalancingCosts(MonthKey):
     """The figures behind a month's balancing charge (Leaf 137)."""
 
-    model_config = _example(
+    model_config = example(
         month="2022-12",
         design_day_dth="40000",
         annual_therms="90000000",
@@ -379,7 +379,7 @@ class BalancingCosts(MonthKey):
 class TransitionCosts(MonthKey):
     """The figures behind a month's PSC transition cost surcharge (Leaf 141)."""
 
-    model_config = _example(
+    model_config = example(
         month="2022-12",
         unreleased_capacity_dth="380000",
         balancing_capacity_dth="4000",
@@ -428,9 +428,7 @@ class CapacityCustomerKey(Fact):
 class CapacityCustomer(CapacityCustomerKey):
     """A customer served by an ESCO, whose capacity may count in Leaf 141's `tcap`."""
 
-    model_config = _example(
-        month="2022-12", customer_id="C1", service_class=5, design_day_dth="900"
-    )
+    model_config = example(month="2022-12", customer_id="C1", service_class=5, design_day_dth="900")
     service_class: Annotated[Literal[3, 5, 7], Whole]
     design_day_dth: Total = Field(description="Dth.")
     converted_from: Annotated[int, Field(ge=1, le=99), Whole] | None = Field(
@@ -450,5 +448,5 @@ class CapacityCustomer(CapacityCustomerKey):
 class ClockTick(Message):
     """Moves a manual clock. It never goes back and never passes wall time."""
 
-    model_config = _example(now="2022-12-24T14:00:00-05:00")
+    model_config = example(now="2022-12-24T14:00:00-05:00")
     now: Instant

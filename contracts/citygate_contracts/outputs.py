@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from citygate_contracts.fields import Kind, Regime
-from citygate_contracts.inputs import Message, _example
+from citygate_contracts.inputs import Message, example
 
 Therms = Annotated[Decimal, Field(description="Therms.")]
 Dollars = Annotated[Decimal, Field(description="$; above zero the ESCO pays.")]
@@ -18,7 +18,7 @@ Rejection = Literal["unknown_account", "too_early", "late", "crosses_zero"]
 class LedgerEntry(Message):
     """Restates one line. Drop repeated `event_id`s, then add up `delta`."""
 
-    model_config = _example(
+    model_config = example(
         event_id="daily_cashout/ESCO-A/2022-12-23/2",
         line_id="daily_cashout/ESCO-A/2022-12-23",
         revision=2,
@@ -47,7 +47,7 @@ class LedgerEntry(Message):
 class Cashout(Message):
     """An account's gas day as it stands. Imbalance above zero is a surplus."""
 
-    model_config = _example(
+    model_config = example(
         account_id="ESCO-A",
         gas_day="2022-12-23",
         usage_therms="10000.000",
@@ -82,7 +82,7 @@ class Cashout(Message):
 class Balance(Message):
     """An account's running monthly balance: carried, plus bought, less sold."""
 
-    model_config = _example(
+    model_config = example(
         account_id="ESCO-A",
         month="2022-12",
         carried_therms="-900.000",
@@ -107,7 +107,7 @@ class Balance(Message):
 class TradeDecision(Message):
     """What became of a trade. Only `void` ever follows another decision."""
 
-    model_config = _example(trade_id="T-1", status="rejected", reason="late", month="2022-12")
+    model_config = example(trade_id="T-1", status="rejected", reason="late", month="2022-12")
     trade_id: str
     status: Literal["accepted", "rejected", "void"]
     reason: Rejection | None = None
@@ -121,7 +121,7 @@ class TradeDecision(Message):
 class Alert(Message):
     """Something that needs a person. It is raised once, and cleared when the cause is gone."""
 
-    model_config = _example(
+    model_config = example(
         alert_id="missing_price/2022-12-23",
         code="missing_price",
         severity="critical",
@@ -142,7 +142,7 @@ class Alert(Message):
 class DeadLetter(Message):
     """A record that could not be accepted. It may be delivered again, with the same id."""
 
-    model_config = _example(
+    model_config = example(
         dead_letter_id="gas.meter-reads/0/17",
         topic="gas.meter-reads",
         partition=0,
@@ -166,7 +166,7 @@ class DeadLetter(Message):
 class Heartbeat(Message):
     """One worker's sign of life."""
 
-    model_config = _example(
+    model_config = example(
         service="metering", worker="host-4711", at="2022-12-24T19:00:02Z", lag=0, counts={}
     )
     service: str

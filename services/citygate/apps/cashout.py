@@ -8,9 +8,9 @@ from citygate.rules.daily import Day
 from citygate.rules.trading import monthly_balances
 from citygate.runtime.readiness import by_month, oldest_cause
 from citygate.runtime.service import Service, Worker
-from citygate.runtime.usage import load_usage
 from citygate.store import alerts, ledger, results
 from citygate.store.state import Queue, State, Write
+from citygate.store.usage import load_usage
 
 NAME = "cashout"
 _REST_SECONDS = 0.15

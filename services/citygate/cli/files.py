@@ -3,8 +3,7 @@
 import gc
 import io
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +15,7 @@ from citygate.cli.options import (
     parse_instant,
     parse_month,
 )
-from citygate.cli.terminal import settings_from
+from citygate.cli.terminal import progress_bar, settings_from
 from citygate.errors import BadInputError
 
 HELD_EXIT_CODE = 3
@@ -50,23 +49,6 @@ DatesOption = Annotated[
 TradeDatesOption = Annotated[
     bool, _reading("--trade-dates", None, "Prices are dated by trade, and flow from the next day.")
 ]
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
-    """For the readers' `progress`. It shows only on a terminal, and leaves nothing behind."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Reading", total=None)
-        yield lambda label, done, total: bar.update(
-            task, description=escape(label), completed=done, total=total or 2 * done
-        )
 
 
 def show_notes(notes: Iterable[str]) -> None:
@@ -137,8 +119,7 @@ def settle(
         source = FolderSource(folder.facts, folder.books, folder.months)
         months: list[Month] = []
         for name in folder.months:
-            if progress:
-                progress(f"Settling {name}", len(months), len(folder.months))
+            progress(f"Settling {name}", len(months), len(folder.months))
             months.append(asyncio.run(source.facts(name)).settled)
         write_results(
             out,
@@ -148,8 +129,7 @@ def settle(
             {trade_id for each in months for trade_id in summary.changed_trades(each)},
         )
         for done, name in enumerate(folder.months if statements else ()):
-            if progress:
-                progress(f"Writing the statements of {name}", done, len(folder.months))
+            progress(f"Writing the statements of {name}", done, len(folder.months))
             asyncio.run(write_statements(source, name, out / "statements"))
         _leave_to_exit(folder)
     show_notes(folder.notes)

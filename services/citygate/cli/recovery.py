@@ -19,7 +19,7 @@ def rebuild(kafka: KafkaOption = None, redis: RedisOption = None) -> None:
     """Restore an empty or outdated Redis from Kafka. Stop the services first."""
     from citygate.operations import rebuild
 
-    with progress_bar("Replaying") as show:
+    with progress_bar() as show:
         done = on_system(
             settings_from(kafka=kafka, redis=redis), lambda s: rebuild.rebuild(s, show)
         )
@@ -52,10 +52,10 @@ def verify(
     async def check(system: "System") -> list["Verdict"]:
         async with aclosing(StoreSource(system.settings)) as source:
             months, verdicts = asked or await source.months(), []
-            with progress_bar("Verifying") as show:
+            with progress_bar() as show:
                 for each in months:
                     verdicts.append(await verify.verify(source, system.kafka, each))
-                    show(len(verdicts), len(months))
+                    show("Verifying", len(verdicts), len(months))
             return verdicts
 
     verdicts = on_system(settings_from(kafka=kafka, redis=redis), check)
@@ -146,7 +146,7 @@ def restore(
     from citygate.operations import restore
 
     parse_month(month)
-    with progress_bar("Replaying") as show:
+    with progress_bar() as show:
         settings = settings_from(kafka=kafka, redis=redis)
         months = on_system(settings, lambda system: restore.restore(system, month, show))
     print(f"Restored {', '.join(months or [month])}. The services restate whatever changed.")

@@ -5,7 +5,8 @@ from contextlib import aclosing, asynccontextmanager
 from datetime import datetime
 from pathlib import Path
 
-from citygate.cli.files import progress_bar, show_notes
+from citygate.cli.files import show_notes
+from citygate.cli.terminal import progress_bar
 from citygate.errors import BadInputError
 from citygate.reports.source import FolderSource, Source
 from citygate.settings import Settings

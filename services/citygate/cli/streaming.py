@@ -45,15 +45,15 @@ def publish(
 
     settings = settings_from(kafka=kafka, tariff=tariff)
     options = ReadOptions.from_flags(read_as, maps, sets, decimal, dates, trade_dates)
-    with files.progress_bar() as progress:
+    with progress_bar() as progress:
         checked = check_inputs(paths, load_tariff(settings.tariff), options, progress)
     files.show_notes(checked.notes)
 
     async def send() -> None:
         async with Kafka.connect(settings.with_servers(need_redis=False)) as connection:
-            with progress_bar("Publishing") as show:
+            with progress_bar() as show:
                 await publish_facts(
-                    connection, checked.messages(), lambda n: show(n, checked.count)
+                    connection, checked.messages(), lambda n: show("Publishing", n, checked.count)
                 )
 
     run(send())

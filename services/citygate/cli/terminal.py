@@ -1,5 +1,6 @@
 """What the commands on a running system share: settings, a loop, and progress bars."""
 
+import sys
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -42,15 +43,20 @@ def on_system(settings: "Settings", act: Callable[["System"], Awaitable[T]]) -> 
 
 
 @contextmanager
-def progress_bar(doing: str) -> Iterator[Callable[[int, int], None]]:
-    """Shown on a terminal only. Call it with how much is done, and of how much."""
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Tell it what is being done, how much is done, and of how much. Only a terminal shows it."""
+    if not sys.stderr.isatty():
+        yield lambda doing, done, total: None
+        return
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task(doing, total=None)
-        yield lambda done, total: progress.update(task, completed=done, total=total)
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda doing, done, total: bar.update(
+            task, description=escape(doing), completed=done, total=total or 2 * done
+        )
 
 
 def print_json(value: object) -> None:

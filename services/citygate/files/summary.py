@@ -8,13 +8,11 @@ from rich import box
 from rich.table import Column, Table
 from rich.text import Text
 
-from citygate.rules.alerts import alerts, outage_alerts, price_alerts
+from citygate.rules.alerts import SEVERITIES, alerts, outage_alerts, price_alerts
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.month import Month
 from citygate.rules.trading import changed_since
 from citygate_contracts import Alert
-
-_SEVERITIES = ("critical", "warning", "info")
 
 
 def changed_trades(month: Month) -> list[str]:
@@ -65,7 +63,7 @@ def _alerts(months: Sequence[Month]) -> Iterator[Alert]:
 
 def alert_lines(months: Sequence[Month]) -> Iterator[str]:
     """One for each code, the gravest first."""
-    raised = sorted(_alerts(months), key=lambda a: (_SEVERITIES.index(a.severity), a.code))
+    raised = sorted(_alerts(months), key=lambda a: (SEVERITIES.index(a.severity), a.code))
     counts = Counter(alert.code for alert in raised)
     for alert in raised:
         if count := counts.pop(alert.code, 0):

@@ -20,8 +20,8 @@ from citygate.store.state import Store, Write, record_offsets
 from citygate.tariffs.loading import parse_tariff
 from citygate_contracts import Alert, DeadLetter, LedgerEntry, TradeDecision, decode, topics
 
-Progress = Callable[[int, int], object]
-"""Told how many records are done, and of how many."""
+Progress = Callable[[str, int, int], object]
+"""Told what is being done, how many records are done, and of how many."""
 
 _VIEW_TAIL = 5000
 
@@ -107,7 +107,7 @@ async def _replay(system: System, journal: Journal, ends: Offsets, progress: Pro
     async for topic, records in system.kafka.read(ends):
         handler, clock_at = HANDLERS[topic], journal.clock_at
         await take_in(system, handler, records, bulk=True, clock_at=clock_at, reported=reported)
-        progress(done := done + len(records), sum(ends.values()))
+        progress("Replaying", done := done + len(records), sum(ends.values()))
     return done
 
 

@@ -75,7 +75,7 @@ async def _replay(system: System, progress: Progress) -> None:
         arrivals = Arrivals(records, await store.state(), write, lambda _: None, divert=put_back)
         await HANDLERS[topic](system, arrivals)
         await system.commit(write)
-        progress(done := done + len(records), sum(ends.values()))
+        progress("Replaying", done := done + len(records), sum(ends.values()))
 
 
 async def restore(system: System, month: str, progress: Progress) -> list[str]:

@@ -19,13 +19,13 @@ from citygate.rules.usage import count, counts_alike
 from citygate.runtime.lookups import StoredReads
 from citygate.runtime.startup import ready_state
 from citygate.runtime.tallies import HISTORY
-from citygate.runtime.usage import load_usage
 from citygate.settings import Settings
 from citygate.store import alerts, ledger, monitoring
 from citygate.store.connection import connect
 from citygate.store.facts import FactReader
-from citygate.store.shards import ENROLLMENTS, Shard, UsageReader, load_all
+from citygate.store.shards import ENROLLMENTS, Shard, load_all
 from citygate.store.state import QUEUES, State, Store
+from citygate.store.usage import UsageReader, load_usage
 from citygate_contracts import Heartbeat, LedgerEntry
 
 _DEAD_LETTERS_SHOWN = 1000

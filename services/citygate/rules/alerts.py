@@ -14,6 +14,7 @@ from citygate.rules.tariff import Tariff
 from citygate_contracts import Alert, IndexPrice
 
 MAX_EXAMPLES = 20
+SEVERITIES = ("critical", "warning", "info")
 
 # Each code's severity, what happened, and what to do. docs/runbook.md has an entry for each.
 CODES: dict[str, tuple[Any, str, str]] = {

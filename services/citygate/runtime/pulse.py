@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from citygate.errors import UnreachableError
+from citygate.rules.alerts import SEVERITIES
 from citygate.rules.calendar import month_of
 from citygate.runtime.health import Health
 from citygate.runtime.service import Service, System
@@ -50,7 +51,7 @@ class Pulse:
         severities: Counter[str] = Counter(
             each.severity for each in await alerts.open_alerts(store)
         )
-        for severity in alerts.SEVERITIES:
+        for severity in SEVERITIES:
             health.alerts.labels(severity).set(severities[severity])
         if books.now:
             day = books.tariff.last_booked_day(books.now)

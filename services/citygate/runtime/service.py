@@ -12,8 +12,8 @@ from citygate.runtime.arrivals import Arrivals
 from citygate.runtime.backlog import Backlog
 from citygate.settings import Settings
 from citygate.store.facts import FactReader
-from citygate.store.shards import UsageReader
 from citygate.store.state import Store, Write
+from citygate.store.usage import UsageReader
 
 _PAUSE_PER_ENTRY_SECONDS, _LONGEST_PAUSE_SECONDS = 0.02, 0.5
 

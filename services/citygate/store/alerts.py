@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from pydantic import TypeAdapter
 
+from citygate.rules.alerts import SEVERITIES
 from citygate.store.outbox import emit
 from citygate.store.state import Store, Write
 from citygate_contracts import Alert, topics
@@ -20,7 +21,6 @@ _SCOPES = {
     "dead_letters": INPUTS,
     "archived_month": INPUTS,
 }
-SEVERITIES = ("critical", "warning", "info")
 
 
 def cashout_scope(period: str) -> str:

@@ -3,9 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
 from itertools import chain, islice
 from secrets import token_hex
 from typing import Any, Generic, TypeVar
@@ -33,7 +31,7 @@ LEASE_MS = 4000
 WATCH, EVERY_DAY = 0, -1
 
 _encode = msgspec.msgpack.Encoder().encode
-_TALLY = msgspec.json.Decoder(Tally)
+TALLY = msgspec.json.Decoder(Tally)
 
 
 class Table(Generic[V]):
@@ -76,7 +74,7 @@ class ShardMeta(Struct, omit_defaults=True):
     wanted: set[str] = set()
 
 
-_META = msgspec.msgpack.Decoder(ShardMeta)
+META = msgspec.msgpack.Decoder(ShardMeta)
 
 
 def shard_of(point: str, shards: int) -> int:
@@ -121,7 +119,7 @@ class Shard:
             "HMGET", self._key, "version", "meta", "unposted"
         )
         self.version, self._plan = int(version or 0), Plan()
-        self.meta = _META.decode(meta) if meta else ShardMeta()
+        self.meta = META.decode(meta) if meta else ShardMeta()
         self._raw_meta = meta or b""
         posted = self.state.posted(self.number)
         if self.version < posted:
@@ -201,7 +199,7 @@ class Shard:
 
     async def tallies(self, days: Sequence[date]) -> dict[date, Tally]:
         found = await self._redis.fields(self._key, [day.isoformat() for day in days])
-        return {day: _TALLY.decode(raw) for day, raw in zip(days, found, strict=True) if raw}
+        return {day: TALLY.decode(raw) for day, raw in zip(days, found, strict=True) if raw}
 
     def put_tally(self, day: date, tally: Tally) -> None:
         self._plan.add("HSET", self._key, day.isoformat(), msgspec.json.encode(tally))
@@ -240,51 +238,3 @@ async def load_all(store: Store, state: State) -> list[Shard]:
     shards = [Shard(store, state, number) for number in range(state.shards)]
     await asyncio.gather(*(shard.load() for shard in shards))
     return shards
-
-
-_shared_tally = lru_cache(maxsize=512)(_TALLY.decode)
-
-
-@dataclass(frozen=True)
-class Usage:
-    tallies: dict[date, Tally]
-    pending: set[date]
-    """Days that some shard has yet to count again. Their tallies are out of date or partial."""
-    known_accounts: frozenset[str]
-
-
-class UsageReader:
-    """Adds up the shards' tallies, and keeps the sums of recent days."""
-
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._sums: dict[date, tuple[list[bytes | None], Tally]] = {}
-
-    def _sum(self, day: date, parts: list[bytes | None]) -> Tally:
-        cached = self._sums.pop(day, None)
-        if not cached or cached[0] != parts:
-            cached = parts, Tally.sum(_shared_tally(raw) for raw in parts if raw)
-        self._sums[day] = cached
-        if len(self._sums) > 128:
-            del self._sums[next(iter(self._sums))]
-        return cached[1]
-
-    async def read(
-        self, state: State, days: Sequence[date], *, even_pending: bool = False
-    ) -> Usage:
-        redis, fields = self._store.redis, ["meta", *(day.isoformat() for day in days)]
-        keys = (redis.shard_key(number, state.shards) for number in range(state.shards))
-        replies = await asyncio.gather(*(redis.fields(key, fields) for key in keys))
-        metas = [_META.decode(reply[0]) if reply[0] else ShardMeta() for reply in replies]
-        pending = {
-            day
-            for meta in metas
-            for day in days
-            if meta.recounts != len(state.recounts) or day.toordinal() not in meta.fresh
-        }
-        tallies = {
-            day: self._sum(day, [reply[at] for reply in replies])
-            for at, day in enumerate(days, 1)
-            if even_pending or day not in pending
-        }
-        return Usage(tallies, pending, frozenset(chain.from_iterable(m.accounts for m in metas)))
