@@ -14,7 +14,7 @@ from citygate.store.state import State
 
 HISTORY = 121 * DAY
 """No tariff looks further back than this."""
-_POINT_DAYS_PER_RECOUNT = 100_000
+_POINT_DAYS_PER_RECOUNT = 200_000
 _DAYS_PER_RECOUNT = 64
 
 

@@ -24,8 +24,8 @@ from citygate.store.state import State, Store
 
 V = TypeVar("V")
 
-BUCKETS = 32
-"""A day's reads are split over many hashes, since Redis packs a small hash tightly."""
+BUCKETS = 128
+"""A day's reads are split over many hashes, since Redis packs small ones but scans them."""
 LEASE_MS = 4000
 # Among a shard's unposted days, these stand for a change to its alerts, or to every day.
 WATCH, EVERY_DAY = 0, -1
@@ -85,7 +85,7 @@ def _by_bucket(points: Iterable[str]) -> dict[int, list[str]]:
     buckets: dict[int, list[str]] = defaultdict(list)
     for point in points:
         # The high bits, since the low ones chose the shard.
-        buckets[crc32(point.encode()) >> 27].append(point)
+        buckets[crc32(point.encode()) >> 25].append(point)
     return buckets
 
 
