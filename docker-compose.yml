@@ -86,8 +86,6 @@ services:
       --appendfsync, always,
       --maxmemory-policy, noeviction,
       --save, "",
-      --hash-max-listpack-entries, "1024",
-      --hash-max-listpack-value, "256",
     ]
     healthcheck:
       # redis-cli exits with 0 even when the answer is that the data is still loading.

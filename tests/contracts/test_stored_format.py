@@ -6,6 +6,7 @@ from citygate.rules.reads import Measure
 from citygate.rules.roster import Membership
 from citygate.rules.versions import Version
 from citygate.store.connection import Connection
+from citygate.store.pages import Section
 from citygate.store.shards import ENROLLMENTS, READS, shard_of
 from citygate.tariffs.loading import SHIPPED, shipped
 
@@ -22,6 +23,14 @@ def test_stored_reads_and_enrollments_still_open():
     )
     (row,) = ENROLLMENTS.decode(stored([["A", 7, True], 7, 0, 0, 0, 738_000]))
     assert row.value == Membership(account_id="A", service_class=7, transition_surcharge=True)
+
+
+def test_a_stored_page_still_opens():
+    page = bytes.fromhex("19000000f00a3030370a3030380a009194cd05dc0702099194cd05dc07020a")
+    assert Section(READS, "", None).take([b"pages", b"1", b"bytes", b"25", b"0", page]) == {
+        "007": (Version(1500, 7, 2, 9),),
+        "008": (Version(1500, 7, 2, 10),),
+    }
 
 
 def test_points_and_tariffs_keep_their_places():

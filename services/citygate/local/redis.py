@@ -18,9 +18,6 @@ CONFIG = {
     "appendfsync": "always",
     "maxmemory-policy": "noeviction",
     "save": "",
-    # Hashes of reads stay in the compact encoding up to these sizes.
-    "hash-max-listpack-entries": "1024",
-    "hash-max-listpack-value": "256",
 }
 
 

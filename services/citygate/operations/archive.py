@@ -10,7 +10,8 @@ from citygate.runtime.service import System
 from citygate.runtime.startup import ready_state
 from citygate.runtime.tallies import days_to_count, uncounted
 from citygate.runtime.transactions import post, transact
-from citygate.store.shards import INTERVALS, READINGS, READS, Shard, Table
+from citygate.store.pages import Table
+from citygate.store.shards import INTERVALS, READINGS, READS, Shard
 from citygate.store.state import State, Write
 from citygate_contracts import INPUTS
 

@@ -18,7 +18,8 @@ from citygate.runtime.point_facts import TABLES, Sections, dated, merge_cells
 from citygate.runtime.service import System
 from citygate.runtime.startup import ready_state
 from citygate.runtime.tallies import follow_reads
-from citygate.store.shards import INTERVALS, READINGS, READS, WATCH, Shard, Table, load_all
+from citygate.store.pages import Table
+from citygate.store.shards import INTERVALS, READINGS, READS, WATCH, Shard, load_all
 from citygate.store.state import Write
 
 

@@ -9,7 +9,8 @@ from citygate.rules.roster import Enrollments, accounts_named
 from citygate.rules.versions import Cell, instant_at, merge_into
 from citygate.runtime.lookups import StoredReads
 from citygate.runtime.tallies import follow_enrollments, follow_reads
-from citygate.store.shards import ENROLLMENTS, EVERY_DAY, INTERVALS, READINGS, READS, Shard, Table
+from citygate.store.pages import Table
+from citygate.store.shards import ENROLLMENTS, EVERY_DAY, INTERVALS, READINGS, READS, Shard
 
 V = TypeVar("V")
 Sections = dict[str, dict[str, Cell[V]]]

@@ -1,7 +1,7 @@
 """One Redis, or a Redis Cluster, and the two ways in which it is used: reads and guarded writes."""
 
 from binascii import crc_hqx
-from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import cache
 from hashlib import sha1
@@ -51,11 +51,7 @@ class Plan:
         self.guards.append((self.place(key), field, *allowed))
 
     def set_fields(self, key: str, fields: Mapping[str, Any]) -> None:
-        self.set_pairs(key, list(fields), fields.values())
-
-    def set_pairs(self, key: str, names: Sequence[str], values: Iterable[Any]) -> None:
-        flat: list[Any] = [None] * (2 * len(names))
-        flat[::2], flat[1::2] = names, values
+        flat = list(chain.from_iterable(fields.items()))
         for at in range(0, len(flat), 2 * _PAIRS_PER_COMMAND):
             self.add("HSET", key, *flat[at : at + 2 * _PAIRS_PER_COMMAND])
 

@@ -10,11 +10,21 @@ for at, command in ipairs(cmsgpack.unpack(ARGV[1])) do
   if command[1] == 'run_id' then
     local info = redis.pcall('INFO', 'server')
     replies[at] = type(info) == 'string' and string.match(info, 'run_id:(%w+)') or ''
-  elseif command[1] == 'columns' then
-    -- A hash as its size, its fields and its values: three replies, however many it has.
-    local flat, fields, values = redis.call('HGETALL', KEYS[command[2]]), {}, {}
-    for pair = 1, #flat / 2 do fields[pair], values[pair] = flat[2 * pair - 1], flat[2 * pair] end
-    replies[at] = {#fields, table.concat(fields, '\\n'), table.concat(values)}
+  elseif command[1] == 'pages' then
+    -- Like HGETALL, but of the pages only those in which these hashes of points fall.
+    local key, seen = KEYS[command[2]], {}
+    local head = redis.call('HMGET', key, 'pages', 'bytes')
+    local count, flat = tonumber(head[1]), head[1] and {'pages', head[1], 'bytes', head[2]} or {}
+    for _, hash in ipairs(count and command[3] or {}) do
+      local number = hash % count
+      if not seen[number] then
+        seen[number] = true
+        local field = string.format('%d', number)
+        local page = redis.call('HGET', key, field)
+        if page then flat[#flat + 1], flat[#flat + 2] = field, page end
+      end
+    end
+    replies[at] = flat
   else
     command[2] = KEYS[command[2]]
     replies[at] = redis.call(unpack(command))

@@ -1,12 +1,10 @@
 """Service points' facts and tallies. Points are spread over shards, and a shard changes as one."""
 
 import asyncio
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
-from itertools import chain, islice
 from secrets import token_hex
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 from zlib import crc32
 
 import msgspec
@@ -20,36 +18,17 @@ from citygate.rules.roster import Membership
 from citygate.rules.tally import Tally
 from citygate.rules.versions import Cell
 from citygate.store.connection import Plan
+from citygate.store.pages import Section, Table
 from citygate.store.state import State, Store
 
 V = TypeVar("V")
 
-BUCKETS = 128
-"""A day's reads are split over many hashes, since Redis packs small ones but scans them."""
 LEASE_MS = 4000
 # Among a shard's unposted days, these stand for a change to its alerts, or to every day.
 WATCH, EVERY_DAY = 0, -1
 
 _encode = msgspec.msgpack.Encoder().encode
 TALLY = msgspec.json.Decoder(Tally)
-
-
-class Table(Generic[V]):
-    """Cells by section (a gas day, a month or nothing) and service point."""
-
-    def __init__(self, name: str, cell: Any) -> None:
-        self.name = name
-        self.decode = msgspec.msgpack.Decoder(cell).decode
-        self._decode_all = msgspec.msgpack.Decoder(list[cell]).decode
-
-    def decode_columns(self, buckets: Iterable[tuple[int, bytes, bytes]]) -> dict[str, Cell[V]]:
-        sizes, names, cells = zip(
-            (0, b"", b""), *(each for each in buckets if each[0]), strict=True
-        )
-        # Cells end to end, after the header of a MessagePack array, are that array.
-        packed = b"".join((b"\xdd", sum(sizes).to_bytes(4), *cells))
-        points = b"\n".join(names).decode().split("\n")[1:]
-        return dict(zip(points, self._decode_all(packed), strict=True))
 
 
 READS: Table[Quantity] = Table("reads", Cell[Quantity])
@@ -81,14 +60,6 @@ def shard_of(point: str, shards: int) -> int:
     return crc32(point.encode()) % shards
 
 
-def _by_bucket(points: Iterable[str]) -> dict[int, list[str]]:
-    buckets: dict[int, list[str]] = defaultdict(list)
-    for point in points:
-        # The high bits, since the low ones chose the shard.
-        buckets[crc32(point.encode()) >> 25].append(point)
-    return buckets
-
-
 Wanted = Mapping[str, Collection[str] | None]
 """By section: some points, or None for all."""
 
@@ -104,7 +75,8 @@ class Shard:
         self.meta, self.version = ShardMeta(), 0
         self.unposted: set[int] = set()
         """Days whose tally has changed without the books having been told."""
-        self._bucketed: dict[str, tuple[object, dict[int, list[str]]]] = {}
+        self._fetched: dict[str, Section[Any]] = {}
+        self._puts: dict[str, tuple[Section[Any], Mapping[str, Cell[Any]]]] = {}
         self._raw_meta = b""
         self._plan = Plan()
 
@@ -119,6 +91,7 @@ class Shard:
             "HMGET", self._key, "version", "meta", "unposted"
         )
         self.version, self._plan = int(version or 0), Plan()
+        self._fetched, self._puts = {}, {}
         self.meta = META.decode(meta) if meta else ShardMeta()
         self._raw_meta = meta or b""
         posted = self.state.posted(self.number)
@@ -135,45 +108,32 @@ class Shard:
     def has(self, table: Table[V], section: str) -> bool:
         return section in self.meta.sections.get(table.name, ())
 
+    def _key_of(self, table: Table[V], section: str) -> str:
+        return f"{self._key}:{table.name}:{section}"
+
     async def fetch(self, table: Table[V], wanted: Wanted) -> dict[str, dict[str, Cell[V]]]:
         """As stored: what this transaction has put is not seen."""
-        plan = Plan()
-        asked: list[tuple[str, list[str] | None, int]] = []
+        plan, asked = Plan(), {}
         for section, points in wanted.items():
-            prefix = f"{self._key}:{table.name}:{section}:"
-            if not self.has(table, section):
-                continue
-            if points is None:
-                for bucket in range(BUCKETS):
-                    plan.add("columns", f"{prefix}{bucket}")
-                asked.append((section, None, BUCKETS))
-            else:
-                buckets = _by_bucket(points)
-                self._bucketed[section] = points, buckets
-                count = sum(plan.get_fields(f"{prefix}{n}", own) for n, own in buckets.items())
-                asked.append((section, list(chain.from_iterable(buckets.values())), count))
-        replies, decode = iter(await self._redis.read(plan)), table.decode
-        found: dict[str, dict[str, Cell[V]]] = {section: {} for section in wanted}
-        for section, names, count in asked:
-            if names is None:
-                found[section] = table.decode_columns(islice(replies, count))
-            elif any(flat := list(chain.from_iterable(islice(replies, count)))):
-                found[section] = {p: decode(raw) for p, raw in zip(names, flat, strict=True) if raw}
-        return found
+            pages = Section(table, key := self._key_of(table, section), points)
+            if points is not None:
+                self._fetched[key] = pages
+            if self.has(table, section):
+                pages.ask(plan)
+                asked[section] = pages
+        replies = dict(zip(asked, await self._redis.read(plan), strict=True))
+        return {s: asked[s].take(replies[s]) if s in asked else {} for s in wanted}
 
     def put(self, table: Table[V], section: str, cells: Mapping[str, Cell[V]]) -> None:
-        if cells:
-            self.meta.sections.setdefault(table.name, set()).add(section)
-        prefix = f"{self._key}:{table.name}:{section}:"
-        # New reads are put just as they were looked for, and so are sorted already.
-        looked_for, buckets = self._bucketed.get(section, (None, {}))
-        for bucket, points in (buckets if looked_for is cells else _by_bucket(cells)).items():
-            self._plan.set_pairs(f"{prefix}{bucket}", points, map(_encode, map(cells.get, points)))
+        """Once in a transaction for each section, and for points that were just fetched."""
+        key = self._key_of(table, section)
+        assert key not in self._puts
+        self._puts[key] = self._fetched[key], cells
+        self.meta.sections.setdefault(table.name, set()).add(section)
 
     def drop(self, table: Table[V], section: str) -> None:
         self.meta.sections[table.name].discard(section)
-        for bucket in range(BUCKETS):
-            self._plan.add("UNLINK", f"{self._key}:{table.name}:{section}:{bucket}")
+        self._plan.add("UNLINK", self._key_of(table, section))
 
     def holds(self, month: str) -> bool:
         """Whether all of a month's reads are here."""
@@ -218,6 +178,9 @@ class Shard:
 
     async def commit(self, *, leased: bool) -> bool:
         plan, meta = self._plan, msgspec.msgpack.encode(self.meta, order="deterministic")
+        for pages, cells in self._puts.values():
+            await pages.write(self._redis, plan, cells, self.state.shards)
+        self._fetched, self._puts = {}, {}
         changed = bool(plan.commands) or meta != self._raw_meta
         if changed:
             fields = {"version": self.version + 1, "unposted": _encode(self.unposted)}

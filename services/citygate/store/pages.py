@@ -1,0 +1,144 @@
+"""How a section's cells lie in Redis: one hash of small, compressed pages.
+
+A field for each point would cost Redis more time and memory than all its other work. A page is an
+LZ4 block that holds its points' ids, each ended by a newline, then a zero byte, and then their
+cells as MessagePack. Ids have no control characters. The hash also holds `pages`, their number,
+and `bytes`, their size before compression.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import compress, count, repeat
+from math import gcd
+from operator import ne
+from typing import Any, Generic, TypeVar
+from zlib import crc32
+
+import msgspec
+from cramjam import lz4
+
+from citygate.rules.versions import Cell
+from citygate.store.connection import Connection, Plan
+
+V = TypeVar("V")
+
+PAGE_BYTES = 1200
+"""Larger pages make a backlog quicker and the store smaller, and a single read slower."""
+
+_encode = msgspec.msgpack.Encoder().encode
+_UNDECODED = msgspec.msgpack.Decoder(list[msgspec.Raw])
+
+
+class Table(Generic[V]):
+    """Cells by section (a gas day, a month or nothing) and service point."""
+
+    def __init__(self, name: str, cell: Any) -> None:
+        self.name = name
+        self.decode = msgspec.msgpack.Decoder(cell).decode
+        self.decoder_of_many = msgspec.msgpack.Decoder(list[cell])
+
+
+def _hashes(points: Iterable[str]) -> Iterable[int]:
+    return map(crc32, map(str.encode, points))
+
+
+def _unpacked(pages: Iterable[bytes]) -> tuple[Sequence[bytes], Sequence[bytes]]:
+    """Each page's ids, and each page's cells."""
+    raws = map(bytes, map(lz4.decompress_block, pages))
+    parts = list(zip(*map(bytes.partition, raws, repeat(b"\0")), strict=True))
+    return (parts[0], parts[2]) if parts else ((), ())
+
+
+def _decoded(ids: Iterable[bytes], cells: Iterable[bytes], decoder: Any) -> dict[str, Any]:
+    *points, _ = b"".join(ids).decode().split("\n")
+    # Cells end to end, after the header of a MessagePack array, are that array.
+    packed = b"".join((b"\xdd", len(points).to_bytes(4), *cells))
+    return dict(zip(points, decoder.decode(packed), strict=True))
+
+
+class Section(Generic[V]):
+    """As much of one section as holds `points`, or with None all of it."""
+
+    def __init__(self, table: Table[V], key: str, points: Collection[str] | None) -> None:
+        self._table, self._key, self._points = table, key, points
+        self._names: list[bytes] = []
+        self._hashes: list[int] = []
+        self._count = self._bytes = 0
+        self._ids: dict[int, bytes] = {}
+        self._cells: dict[int, bytes] = {}
+        self._held: set[int] = set()
+        """The pages that hold any of the points."""
+
+    def ask(self, plan: Plan) -> None:
+        if self._points is None:
+            plan.add("HGETALL", self._key)
+        else:
+            self._names = list(map(str.encode, self._points))
+            self._hashes = list(map(crc32, self._names))
+            # Redis picks the pages, so that a reader never goes by an outdated number of them.
+            plan.add("pages", self._key, self._hashes)
+
+    def take(self, reply: Sequence[bytes]) -> dict[str, Cell[V]]:
+        """The cells in the reply to `ask`."""
+        fields = dict(zip(reply[::2], reply[1::2], strict=True))
+        self._count, self._bytes = int(fields.pop(b"pages", 0)), int(fields.pop(b"bytes", 0))
+        ids, cells = _unpacked(fields.values())
+        if self._points is None or not fields:
+            return _decoded(ids, cells, self._table.decoder_of_many)
+        self._ids = dict(zip(map(int, fields), ids, strict=True))
+        self._cells = dict(zip(self._ids, cells, strict=True))
+        # Most reads are new, and searching a page's ids is far quicker than decoding it.
+        numbers = [each % self._count for each in self._hashes]
+        places = map(bytes.rfind, map(self._ids.get, numbers, repeat(b"")), self._names)
+        self._held = set(compress(numbers, map(ne, places, repeat(-1))))
+        if not (raws := self._undecoded(self._held)):
+            return {}
+        return {point: self._table.decode(raws[point]) for point in self._points if point in raws}
+
+    def _undecoded(self, numbers: Collection[int]) -> dict[str, Any]:
+        ids, cells = map(self._ids.__getitem__, numbers), map(self._cells.__getitem__, numbers)
+        return _decoded(ids, cells, _UNDECODED)
+
+    def _changed(self, cells: Mapping[str, Any], hashes: Iterable[int]) -> dict[int, bytes]:
+        """The pages that these cells fall in, with them."""
+        groups: dict[int, dict[str, Any]] = defaultdict(dict)
+        total, pages = self._count, {}
+        for each, point, cell in zip(hashes, cells, cells.values(), strict=True):
+            groups[each % total][point] = cell
+        for number, own in groups.items():
+            if number in self._held:
+                own, ids, packed = self._undecoded([number]) | own, b"", b""
+            else:
+                ids, packed = self._ids.get(number, b""), self._cells.get(number, b"")
+            more_ids = "\n".join(own).encode()
+            pages[number] = b"".join((ids, more_ids, b"\n\0", packed, *map(_encode, own.values())))
+        return pages
+
+    async def write(
+        self, redis: Connection, plan: Plan, cells: Mapping[str, Cell[V]], shards: int
+    ) -> None:
+        """The cells must be of points that were asked for."""
+        if self._count:
+            pages = self._changed(cells, self._hashes if cells is self._points else _hashes(cells))
+            replaced = pages.keys() & self._ids.keys()
+            size = self._bytes + sum(map(len, pages.values()))
+            size -= sum(len(self._ids[n]) + 1 + len(self._cells[n]) for n in replaced)
+            if size <= 2 * PAGE_BYTES * self._count:
+                self._store(plan, pages, size)
+                return
+            fields = await redis.hash(self._key)
+            stored = _unpacked(fields[name] for name in filter(str.isdigit, fields))
+            cells = _decoded(*stored, _UNDECODED) | dict(cells)
+            plan.add("UNLINK", self._key)
+        else:
+            size = len(_encode(cells))
+        # The same hash chose the shard, so a factor in common would leave pages empty.
+        self._count = next(n for n in count(size // PAGE_BYTES + 1) if gcd(n, shards) == 1)
+        self._ids, self._cells, self._held = {}, {}, set()
+        pages = self._changed(cells, _hashes(cells))
+        self._store(plan, pages, sum(map(len, pages.values())))
+
+    def _store(self, plan: Plan, pages: Mapping[int, bytes], size: int) -> None:
+        packed = map(bytes, map(lz4.compress_block, pages.values()))
+        fields = dict(zip(map(str, pages), packed, strict=True))
+        plan.set_fields(self._key, fields | {"pages": str(self._count), "bytes": str(size)})
