@@ -1,11 +1,13 @@
 """The fast way in must never accept, or read, a message otherwise than the contract does."""
 
+from decimal import Decimal
 from types import SimpleNamespace
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from citygate.rules.reads import read_of
+from citygate.rules.thousandths import thousandths
 from citygate.runtime.arrivals import written_at
 from citygate.runtime.plain_reads import sort_plain_reads
 from citygate.store.shards import shard_of
@@ -92,3 +94,24 @@ def test_ordinary_reads_take_the_fast_way():
         "received_at": '"2024-01-03T14:00:00Z"',
     }
     assert filed(PLAIN)[2] == filed(PLAIN | volume)[2] == []
+
+
+def test_a_record_that_is_not_plain_does_not_hold_up_its_neighbours():
+    good = filed(PLAIN)[0]
+    values = (
+        None,
+        b"",
+        b"\xff",
+        b"[" * 1900,
+        good.value.replace(b'"12.5"', b"[" * 900 + b"]" * 900),
+    )
+    bad = [SimpleNamespace(**vars(good) | {"value": value}) for value in values]
+    shards = [{}]
+    assert sort_plain_reads([*bad, good], shards) == bad
+    assert shards[0]["2024-01-02"]["007"][0].value == 12_500
+
+
+@given(st.lists(st.from_regex(r"[0-9]{1,10}(\.[0-9]{0,4})?\n?", fullmatch=True), max_size=3))
+def test_a_column_of_decimals_is_read_exactly_or_not_at_all(texts):
+    assert thousandths(texts) in (None, [Decimal(text) * 1000 for text in texts])
+    assert thousandths(["0.05", "12", "3.007", "4.5"]) == [50, 12_000, 3007, 4500]

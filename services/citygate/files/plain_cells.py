@@ -12,17 +12,11 @@ from citygate.files.cells import trimmed
 from citygate.files.plain_rows import Memo
 from citygate.files.values import Values
 from citygate.rules.amounts import text
+from citygate.rules.thousandths import thousandths
 from citygate.rules.versions import ON_TIME, seconds
 from citygate_contracts.fields import Instant, Quantity
 
-_WHOLE = "(?:0|[1-9][0-9]{0,8}+)"
-_COLUMN_WITH_PLACES = [
-    re.compile(rf"(?:{_WHOLE}{fraction}\n)*+")
-    for fraction in ("", r"\.[0-9]", r"\.[0-9]{2}", r"\.[0-9]{3}")
-]
-_COLUMN = re.compile(rf"(?:{_WHOLE}(?:\.[0-9]{{1,3}})?\n)*+")
 _AMBIGUOUS = re.compile(r"^[1-9][0-9]{0,2}\.[0-9]{3}$", re.MULTILINE)
-_SCALE_BY_PLACES = {-1: 1000, 1: 100, 2: 10, 3: 1}
 _HOUR = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T([01][0-9]|2[0-3])(Z|[+-][0-9]{2}:[0-9]{2})")
 _PAST_THE_HOUR = {f":{n // 60:02}:{n % 60:02}": n for n in range(3600)}
 
@@ -43,20 +37,11 @@ class PlainCells:
         return self._instant.validate_python(self._values.parser("received_at")(trimmed(cell)))
 
     def thousandths(self, cells: Sequence[str]) -> list[int] | None:
-        """If every cell is digits with up to three after a decimal point."""
-        column = "\n".join(cells) + "\n"
-        places = len(cells[0].partition(".")[2])
-        alike = places <= 3 and _COLUMN_WITH_PLACES[places].fullmatch(column)
-        if not (alike or _COLUMN.fullmatch(column)) or column.count("\n") != len(cells):
+        """If every cell is plain, and this file's point is a decimal point."""
+        if (counts := thousandths(cells)) is None:
             return None
-        doubtful = (places == 3 or not alike) and _AMBIGUOUS.search(column)
-        if doubtful and self.amounts[doubtful[0]] != Decimal(doubtful[0]):
-            return None
-        digits = column.replace(".", "")
-        if alike:
-            return list(map(int, digits.replace("\n", "0" * (3 - places) + " ").split()))
-        pairs = zip(digits.split(), cells, strict=True)
-        return [int(n) * _SCALE_BY_PLACES[cell[::-1].find(".")] for n, cell in pairs]
+        doubtful = _AMBIGUOUS.search("\n".join(cells))
+        return None if doubtful and self.amounts[doubtful[0]] != Decimal(doubtful[0]) else counts
 
     def _seconds(self, cell: str) -> int | None:
         hour = cell[:13] + cell[19:]

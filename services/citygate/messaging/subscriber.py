@@ -99,7 +99,7 @@ class _Feed:
             self._offsets[TopicPartition(topic, partition)] = own[-1].offset + 1
         for topic, own in batch.items():
             self._batch.setdefault(topic, []).extend(own)
-        self._bytes += sum(map(len, filter(None, map(attrgetter("value"), body[0]))))
+        self._bytes += sum([len(record.value) for record in body[0] if record.value])
         self._arrived.set()
         backlog = len(body[0]) == _FETCHED_RECORDS
         try:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Container, Sequence
 from datetime import datetime
-from operator import attrgetter
 
 import structlog
 
@@ -18,8 +17,6 @@ BULK_RECORDS = 5000
 
 _MOST_URGENT = 2
 """With more than this in one fetch, corrections are the flow itself, and go as a batch."""
-
-_PARTITION, _OFFSET = attrgetter("partition"), attrgetter("offset")
 
 log = structlog.get_logger()
 
@@ -49,7 +46,7 @@ async def take_in(
             "dead_letters", count=len(letters), first=first.dead_letter_id, why=first.reason
         )
     topic = system.kafka.unprefixed(records[0].topic)
-    lasts = dict(zip(map(_PARTITION, records), map(_OFFSET, records), strict=True))
+    lasts = {record.partition: record.offset for record in records}
     record_offsets(write, {(topic, partition): last + 1 for partition, last in lasts.items()})
     await system.commit(write)
     return len(letters)
@@ -62,7 +59,7 @@ class Intake:
     def _unstored(self, topic: str, records: list[Record]) -> list[Record]:
         """After a rebuild the store is ahead of the consumer group."""
         starts = {number: at for (name, number), at in self._stored.items() if name == topic}
-        if not records or min(map(_OFFSET, records)) >= max(starts.values(), default=0):
+        if not starts:
             return records
         return [record for record in records if record.offset >= starts.get(record.partition, 0)]
 

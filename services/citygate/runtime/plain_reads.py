@@ -6,17 +6,14 @@ contract's own model. A property test holds the two to the same results.
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from functools import lru_cache
-from itertools import repeat
-from operator import attrgetter, getitem
+from operator import attrgetter
 from typing import Annotated, Any
 from zlib import crc32
 
 import msgspec
-from msgspec.structs import astuple
 from pydantic import TypeAdapter, ValidationError
 
 from citygate.messaging.kafka import Record
@@ -24,6 +21,7 @@ from citygate.rules.amounts import VOLUME_UNITS
 from citygate.rules.calendar import DAY
 from citygate.rules.month import Books
 from citygate.rules.reads import SLOTS, Quantity, quantity_of
+from citygate.rules.thousandths import thousandths
 from citygate.rules.versions import NEVER, ON_TIME, Version, merge_into, seconds
 from citygate.runtime.arrivals import written_at
 from citygate.runtime.point_facts import Sections
@@ -31,8 +29,7 @@ from citygate_contracts import fields
 
 _MAX_BYTES = 2000
 _REMEMBERED = 50_000
-_RECORD = attrgetter("value", "timestamp", "partition", "offset")
-_MILLITHERMS = re.compile(r"(?:[0-9]{1,9}(?:\.[0-9]{1,3})?\|)*+")
+_AT_ONCE = 512
 _NAMES_DAY = re.compile(rb'"gas_day": ?"([0-9-]{10})"')
 _INSTANT = re.compile(
     r"[0-9]{4}(-[0-9]{2}){2}T[0-9]{2}(:[0-9]{2}){2}(\.[0-9]{1,9})?(Z|[+-][0-9]{2}:[0-9]{2})"
@@ -51,6 +48,7 @@ class _Plain(msgspec.Struct, gc=False):
     void: bool = False
 
 
+_NOT_PLAIN = _Plain("", "", "0", "therm")
 # A JSON number with a point stays the text that it was.
 _decode = msgspec.json.Decoder(_Plain, float_hook=str).decode
 _HEAT_FACTOR: TypeAdapter[Decimal] = TypeAdapter(fields.HeatFactor)
@@ -72,9 +70,9 @@ def _is_gas_day(text: str, today: date) -> bool:
         return False
 
 
-@lru_cache(maxsize=_REMEMBERED, typed=True)
-def _quantity(number: object, unit: str, heat_factor: object) -> Quantity | None:
-    whole, _, places = (text := str(number)).partition(".")
+@lru_cache(maxsize=_REMEMBERED)
+def _quantity(text: str, unit: str, heat_factor: str | None) -> Quantity | None:
+    whole, _, places = text.partition(".")
     digits = whole + places.ljust(3, "0")
     if not (0 < len(whole) <= 9 and len(places) <= 12 and digits.isdigit() and digits.isascii()):
         return None
@@ -82,7 +80,7 @@ def _quantity(number: object, unit: str, heat_factor: object) -> Quantity | None
         if unit == "therm" and len(places) <= 3:
             return int(digits)
         return None if unit in VOLUME_UNITS else quantity_of(Decimal(text), unit, None)
-    heat = _heat_factor(str(heat_factor))
+    heat = _heat_factor(heat_factor)
     return quantity_of(Decimal(text), unit, heat) if heat else None
 
 
@@ -91,72 +89,70 @@ def _received(text: str) -> int:
     """Whole seconds, or `NEVER` for what is not plainly an instant since 1990."""
     if not text:
         return ON_TIME
-    instant = datetime.fromisoformat(text) if _INSTANT.fullmatch(text) else None
+    try:
+        instant = datetime.fromisoformat(text) if _INSTANT.fullmatch(text) else None
+    except ValueError:
+        return NEVER
     return seconds(instant) if instant and instant.year >= fields.FIRST_DAY.year else NEVER
 
 
-def _quantities(
-    numbers: Sequence[object], units: Sequence[str], heat_factors: Sequence[object]
-) -> list[Any]:
-    if units.count("therm") == heat_factors.count(None) == len(numbers):
-        texts = list(map(str, numbers))
-        if _MILLITHERMS.fullmatch("|".join(texts) + "|"):
-            parts = map(str.partition, texts, repeat("."))
-            return [int(whole + places.ljust(3, "0")) for whole, _, places in parts]
-    return list(map(_quantity, numbers, units, heat_factors))
+def _text(number: object) -> str:
+    return str(number) if isinstance(number, str | int) else ""
 
 
-class _Sorter:
-    """Works a column at a time, which keeps the loops out of Python."""
+def _quantities(reads: Sequence[_Plain]) -> Sequence[Quantity | None]:
+    texts = [r.quantity if type(r.quantity) is str else _text(r.quantity) for r in reads]
+    in_therms = all(read.unit == "therm" and read.heat_factor is None for read in reads)
+    return (in_therms and thousandths(texts)) or [
+        _quantity(text, read.unit, None if read.heat_factor is None else _text(read.heat_factor))
+        for text, read in zip(texts, reads, strict=True)
+    ]
 
-    def __init__(self, today: date, shards: Sequence[Sections[Quantity]]) -> None:
-        self._today, self._shards = today, shards
-        self._latest = seconds(datetime.combine(fields.last_day(today) - DAY, time(), UTC))
-        self._days: dict[str, list[dict[str, Any]]] = {}
-        self.others: list[Record] = []
 
-    def _file_all(self, records: Sequence[Record]) -> bool:
-        """Files nothing unless all are plain."""
-        raws, *stamps = zip(*map(_RECORD, records), strict=True)
-        if max(map(len, raws)) > _MAX_BYTES:
-            return False
-        columns = zip(*map(astuple, map(_decode, raws)), strict=True)
-        points, days, numbers, units, sources, heats, instants, revisions, voids = columns
-        values, received = _quantities(numbers, units, heats), list(map(_received, instants))
-        for day in set(days) - self._days.keys():
-            if not _is_gas_day(day, self._today):
-                return False
-            self._days[day] = [own.setdefault(day, {}) for own in self._shards]
-        odd_ids = not "".join(points).isprintable() or any(map(str.isspace, points))
-        if odd_ids or any(voids) or None in values or max(received) >= self._latest:
-            return False
-        versions = map(Version, values, *stamps, received, map(SLOTS.get, sources), revisions)
-        numbered = map(len(self._shards).__rmod__, map(crc32, map(str.encode, points)))
-        sections = map(getitem, map(self._days.__getitem__, days), numbered)
-        for cells, point, cell in zip(sections, points, zip(versions), strict=True):
-            if (earlier := cells.setdefault(point, cell)) is not cell:
-                cells[point] = merge_into(earlier, cell)
-        return True
-
-    def sort(self, records: Sequence[Record], size: int) -> None:
-        for at in range(0, len(records), size):
-            some = records[at : at + size]
-            with suppress(ValueError, TypeError, RecursionError):
-                if self._file_all(some):
-                    continue
-            if len(some) == 1:
-                self.others += some
-            else:
-                self.sort(some, size // 8)
+def _decoded(records: Sequence[Record]) -> list[_Plain]:
+    reads = []
+    for record in records:
+        try:
+            raw = record.value
+            reads.append(_decode(raw) if raw and len(raw) <= _MAX_BYTES else _NOT_PLAIN)
+        except (ValueError, RecursionError):
+            reads.append(_NOT_PLAIN)
+    return reads
 
 
 def sort_plain_reads(
     records: Sequence[Record], shards: Sequence[Sections[Quantity]]
 ) -> list[Record]:
     """File each plain read under its shard and day, and return the other records."""
-    sorter = _Sorter(written_at(min(records, key=attrgetter("timestamp"))).date(), shards)
-    sorter.sort(records, 8**3)
-    return sorter.others
+    today = written_at(min(records, key=attrgetter("timestamp"))).date()
+    latest = seconds(datetime.combine(fields.last_day(today) - DAY, time(), UTC))
+    days: dict[str, list[dict[str, Any]]] = {}
+    others, shard_count = [], len(shards)
+    for at in range(0, len(records), _AT_ONCE):
+        reads = _decoded(some := records[at : at + _AT_ONCE])
+        for day in {read.gas_day for read in reads} - days.keys():
+            valid = _is_gas_day(day, today)
+            days[day] = [own.setdefault(day, {}) for own in shards] if valid else []
+        for record, read, value in zip(some, reads, _quantities(reads), strict=True):
+            point, sections = read.service_point_id, days[read.gas_day]
+            received = _received(read.received_at)
+            odd_id = not point.isprintable() or point.isspace()
+            if odd_id or read.void or value is None or received >= latest or not sections:
+                others.append(record)
+                continue
+            version = Version(
+                value,
+                record.timestamp,
+                record.partition,
+                record.offset,
+                received,
+                SLOTS[read.source],
+                read.revision,
+            )
+            cells = sections[crc32(point.encode()) % shard_count]
+            if (earlier := cells.setdefault(point, cell := (version,))) is not cell:
+                cells[point] = merge_into(earlier, cell)
+    return others
 
 
 def of_booked_days(records: Sequence[Record], books: Books) -> list[Record]:
