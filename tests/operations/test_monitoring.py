@@ -4,6 +4,7 @@ import signal
 from pathlib import Path
 
 import yaml
+from confluent_kafka.admin import AdminClient
 
 from citygate.local.ports import free_port
 from citygate.local.redis import LocalRedis
@@ -74,3 +75,13 @@ async def test_health_fails_while_redis_is_gone(stacks, kafka, tmp_path):
 def test_the_runbook_has_an_entry_for_each_alert_code():
     runbook = (DOCS / "runbook.md").read_text()
     assert [code for code in CODES if f"| `{code}` |" not in runbook] == []
+
+
+async def test_a_stopped_worker_hands_its_partitions_over_at_once(new_stack, durable_kafka):
+    stack = await new_stack(first_gas_day="2024-01-02", session_timeout_ms=60_000)
+    stack.start()
+    await stack.settled()
+    stack.stop()
+    admin = AdminClient(stack.client)
+    groups = admin.describe_consumer_groups([f"{stack.prefix}citygate.{s}" for s in SERVICES])
+    assert not [member for group in groups.values() for member in group.result().members]

@@ -120,7 +120,9 @@ class Host:
                 steps.append(_repeat(publish, worker.has_events))
         tasks = [asyncio.create_task(step) for step in steps]
         try:
-            await asyncio.gather(*tasks)
+            # `gather` would cancel each a second time, while it is leaving its consumer group.
+            for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION))[0]:
+                task.result()
         finally:
             self.health.problem = "starting over"
             for task in tasks:
