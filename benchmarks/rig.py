@@ -57,7 +57,7 @@ class Rig:
         asyncio.run(self._create_topics())
         for name, row in workload.other_facts():
             self._send(f"{self.prefix}gas.{name}", json.dumps(row), str(next(iter(row.values()))))
-        self.reads = 0
+        self.reads, self._processes = 0, []
         for read in workload.reads():
             self._send(self.reads_topic, read_json(*read), read[0])
             self.reads += 1
@@ -89,6 +89,7 @@ class Rig:
         with (self.servers.directory / "services.log").open("ab") as log:
             command = [sys.executable, "-m", "citygate", "run", *services]
             process = subprocess.Popen(command, env=os.environ | own, stderr=log)
+        self._processes.append(process)
         try:
             yield process
         finally:
@@ -96,6 +97,7 @@ class Rig:
             process.wait()
 
     def seconds_until_settled(self, since: float) -> float:
-        if not asyncio.run(wait_for(Settings(**self.values), 1800)):
-            raise SystemExit((self.servers.directory / "services.log").read_text())
+        while not asyncio.run(wait_for(Settings(**self.values), 120)):
+            if any(process.poll() for process in self._processes):
+                raise SystemExit((self.servers.directory / "services.log").read_text())
         return time.perf_counter() - since

@@ -6,6 +6,7 @@ from pathlib import Path
 import yaml
 from confluent_kafka.admin import AdminClient
 
+from citygate.local.kafka import LocalKafka
 from citygate.local.ports import free_port
 from citygate.local.redis import LocalRedis
 from citygate.operations.registry import SERVICES
@@ -85,3 +86,16 @@ async def test_a_stopped_worker_hands_its_partitions_over_at_once(new_stack, dur
     admin = AdminClient(stack.client)
     groups = admin.describe_consumer_groups([f"{stack.prefix}citygate.{s}" for s in SERVICES])
     assert not [member for group in groups.values() for member in group.result().members]
+
+
+async def test_a_broker_that_has_no_groups_yet_is_not_called_unreachable(
+    stacks, apache_kafka_installed, redis_url, tmp_path
+):
+    with LocalKafka(tmp_path, free_port(), flavour="apache") as broker:
+        stack = stacks(broker.address, redis_url, first_gas_day="2024-01-02")
+        await stack.create_topics()
+        stack.publish([f.enroll("1")])
+        services = stack.start()
+        await stack.settled()
+        stack.stop()
+    assert "starting_over" not in services.log.read_text()

@@ -24,6 +24,12 @@ Outgoing = tuple[str, bytes | None, bytes]
 
 BATCH_RECORDS = 40_000
 _DEADLINE_SECONDS = 2 * REQUEST_TIMEOUT_MS // 1000
+_NO_COORDINATOR_YET = (
+    errors.GroupCoordinatorNotAvailableError,
+    errors.GroupLoadInProgressError,
+    errors.NotCoordinatorForGroupError,
+)
+"""A broker sets up its consumer groups only when it is first asked about one."""
 
 
 class Record(Protocol):
@@ -205,10 +211,14 @@ class Kafka:
             return {}
         native = {self._native(partition): partition for partition in partitions}
         with explained(self.settings):
-            found = await self._admin.list_consumer_group_offsets(
-                self.group(service), partitions=list(native)
-            )
-        return {native[each]: max(committed.offset, 0) for each, committed in found.items()}
+            async with asyncio.timeout(_DEADLINE_SECONDS):
+                while True:
+                    with suppress(*_NO_COORDINATOR_YET):
+                        found = await self._admin.list_consumer_group_offsets(
+                            self.group(service), partitions=list(native)
+                        )
+                        return {native[each]: max(at.offset, 0) for each, at in found.items()}
+                    await asyncio.sleep(0.02)
 
     async def publish(self, records: Iterable[Outgoing]) -> None:
         """Returns once Kafka has confirmed them all."""
