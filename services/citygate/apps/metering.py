@@ -52,7 +52,7 @@ def _needs_counting(shard: Shard, days: list[date]) -> bool:
 
 async def _count(system: System, state: State, days: list[date], shards: list[Shard]) -> None:
     while shards:
-        change = partial(recount, days=days)
+        change = partial(recount, days=days, pace=system.pace)
         counted = await transact(system.store, state, shards.pop().number, change, slow=True)
         write = Write(system.store)
         post(write, [counted])
@@ -74,7 +74,8 @@ async def count_days(system: System) -> bool:
         return False
     # Copies of this service then start on different shards.
     random.shuffle(shards)
-    await gather_all(_count(system, state, days, shards) for _ in range(_AT_ONCE))
+    at_once = 1 if system.pace.is_live else _AT_ONCE
+    await gather_all(_count(system, state, days, shards) for _ in range(at_once))
     return True
 
 

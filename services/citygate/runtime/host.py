@@ -113,6 +113,7 @@ class Host:
             worker = Worker(system, self.health.counts[service.name])
             steps.append(_stay_subscribed(service, worker, event))
             if service.work:
+                system.nearby[service.name] = worker.has_work
                 steps.append(_repeat(partial(service.work, worker), worker.has_work))
             if service.name in QUEUES:
                 outbox = Outbox(system.store, service.name)

@@ -17,6 +17,8 @@ BULK_RECORDS = 5000
 
 _MOST_URGENT = 2
 """With more than this in one fetch, corrections are the flow itself, and go as a batch."""
+_LIVE_RECORDS = 1000
+"""A fetch with more is part of a backlog."""
 
 log = structlog.get_logger()
 
@@ -68,6 +70,8 @@ class Intake:
         system, service = self._worker.system, self._service
         if batch.keys() - service.handlers.keys():
             self._worker.has_work.set()
+        if 0 < sum(len(batch.get(topic, ())) for topic in service.handlers) < _LIVE_RECORDS:
+            system.pace.note_live_input()
         for topic in batch.keys() & service.urgent.keys() if queued else ():
             urgent = service.urgent[topic](batch[topic], system.store.latest.books)
             if len(urgent) > _MOST_URGENT:

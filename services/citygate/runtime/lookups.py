@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from citygate.errors import ArchivedError
 from citygate.rules.calendar import DAY, days_from, month_of
 from citygate.rules.reads import Archived, Lookup, Need, Reads
+from citygate.runtime.pace import Pace
 from citygate.store.shards import READS, Shard
 
 T = TypeVar("T")
@@ -20,8 +21,8 @@ _GUESSED_POINTS, _GUESSED_DAYS = 16, 3 * DAY
 class StoredReads:
     """A shard's reads as of one transaction. Each is fetched once."""
 
-    def __init__(self, shard: Shard) -> None:
-        self._shard = shard
+    def __init__(self, shard: Shard, pace: Pace | None = None) -> None:
+        self._shard, self._pace = shard, pace
         self._whole: dict[date, Mapping[str, Reads]] = {}
         self._some: dict[date, dict[str, Reads]] = {}
         """A point with no reads is here too, with an empty cell."""
@@ -85,6 +86,8 @@ class StoredReads:
                 try:
                     need = need or next(lookup)
                     while not self._lacks(*need):
+                        if self._pace:
+                            await self._pace.rest()
                         need = lookup.send(self._answer(need, overlay))
                     needs[at] = need
                     continue

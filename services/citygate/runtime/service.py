@@ -10,6 +10,7 @@ from citygate.messaging.layout import notices
 from citygate.rules.month import Books
 from citygate.runtime.arrivals import Arrivals
 from citygate.runtime.backlog import Backlog
+from citygate.runtime.pace import Pace
 from citygate.settings import Settings
 from citygate.store.facts import FactReader
 from citygate.store.state import Store, Write
@@ -24,6 +25,9 @@ class System:
     def __init__(self, settings: Settings, kafka: Kafka, store: Store) -> None:
         self.settings, self.kafka, self.store = settings, kafka, store
         self.backlog = Backlog(kafka, store)
+        self.pace = Pace()
+        self.nearby: dict[str, asyncio.Event] = {}
+        """What wakes each service that runs in this process."""
         self.facts = FactReader(store)
         self.usage = UsageReader(store)
 
@@ -35,8 +39,10 @@ class System:
 
     async def notify(self, write: Write) -> None:
         # The queue in the store is what counts. A lost notice only costs its reader a second.
-        if write.wakes:
-            await self.kafka.publish((notices(name), None, b"{}") for name in write.wakes)
+        for name in write.wakes & self.nearby.keys():
+            self.nearby[name].set()
+        if elsewhere := write.wakes - self.nearby.keys():
+            await self.kafka.publish((notices(name), None, b"{}") for name in elsewhere)
 
 
 @dataclass

@@ -9,6 +9,7 @@ from citygate.rules.calendar import DAY, month_of
 from citygate.rules.roster import Enrollments, Roster, membership_on
 from citygate.rules.usage import count, days_touched
 from citygate.runtime.lookups import Overlay, StoredReads
+from citygate.runtime.pace import Pace
 from citygate.store.shards import ENROLLMENTS, Shard
 from citygate.store.state import State
 
@@ -134,14 +135,15 @@ def uncounted(shard: Shard, days: Sequence[date]) -> list[date]:
     return [day for day in days if day.toordinal() not in shard.meta.fresh]
 
 
-async def recount(shard: Shard, days: Sequence[date]) -> None:
+async def recount(shard: Shard, days: Sequence[date], pace: Pace) -> None:
     """Count the first of these days that need it, as many as make a short transaction."""
     books = shard.state.books
     most = min(max(_POINT_DAYS_PER_RECOUNT // (shard.meta.points + 1), 1), _DAYS_PER_RECOUNT)
     if not (days := uncounted(shard, days)[:most]):
         return
+    pace.begin()
     roster = Roster((await shard.fetch(ENROLLMENTS, {"": None}))[""])
-    stored = StoredReads(shard)
+    stored = StoredReads(shard, pace)
     for day in days:
         try:
             tally = await stored.run(count(day, roster, books.tariff, books.first_gas_day))
