@@ -14,6 +14,8 @@ from citygate.store.usage import load_usage
 
 NAME = "cashout"
 _REST_SECONDS = 0.15
+_OVERDUE_SECONDS = 1
+"""Booked days go first, until provisional ones have waited this much longer than their rest."""
 
 
 async def _calculate(worker: Worker, state: State, month: str, marks: Queue) -> bool:
@@ -66,11 +68,15 @@ async def _work(worker: Worker) -> bool:
     # Money never waits. Provisional days rest between rounds, or a steady flow of reads would
     # keep this service busy with figures that are out of date a moment later.
     rest = worker.rests_until - time.monotonic()
-    if rest > 0:
-        booked = books.tariff.is_booked
-        queue = {day: m for day, m in queue.items() if booked(date.fromisoformat(day), books.now)}
-        if len(queue) < len(state.queues[NAME]):
-            worker.wake_after(rest)
+    booked = {
+        day: mark
+        for day, mark in queue.items()
+        if books.tariff.is_booked(date.fromisoformat(day), books.now)
+    }
+    if rest > 0 and len(booked) < len(queue):
+        worker.wake_after(rest)
+    if rest > 0 or (booked and rest > -_OVERDUE_SECONDS):
+        queue = booked
     for month, marks in by_month(queue):
         if await _calculate(worker, state, month, marks):
             if not books.tariff.is_booked(date.fromisoformat(max(marks)), books.now):

@@ -36,6 +36,7 @@ async def _calculate(worker: Worker, state: State, month: str, marks: Queue) -> 
 
 
 async def _work(worker: Worker) -> bool:
+    await worker.system.pace.give_way()
     state = await worker.system.store.state(NAME, "cashout")
     for month, marks in by_month(state.queues[NAME]):
         waiting = uncalculated_days(state, min(marks.values()).sequence)

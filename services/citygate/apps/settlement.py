@@ -95,6 +95,7 @@ async def _close(worker: Worker, state: State, month: str) -> None:
 
 
 async def _work(worker: Worker) -> bool:
+    await worker.system.pace.give_way()
     state = await worker.system.store.state(NAME, "cashout")
     # Trades come first, since they move the balances that the month-end cashes out.
     if TRADES in state.queues[NAME]:

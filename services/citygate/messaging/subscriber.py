@@ -80,6 +80,10 @@ class _Feed:
         poll = consumer.getmany
 
         async def records(max_records: int, **_: object) -> Any:
+            # When records lie untaken for this long, aiokafka fetches for the other partitions
+            # alone. If those are idle, the busy ones stall for that fetch's whole wait. It has no
+            # option for this, and its own value is a tenth of a second.
+            consumer._fetcher._prefetch_backoff = 60
             try:
                 while not (found := await poll(timeout_ms=60_000, max_records=max_records)):
                     pass
@@ -184,7 +188,7 @@ async def subscribe(
         max_records=_FETCHED_RECORDS,
         # Tansu sits out the whole wait, where Kafka answers as soon as a record comes.
         fetch_max_wait_ms=50 if kafka.is_tansu else 2000,
-        # Never fetch for the idle partitions alone: the busy ones would wait behind that.
+        # An idle fetcher would otherwise wake five times a second.
         consumer_timeout_ms=10_000,
         session_timeout_ms=settings.session_timeout_ms,
         heartbeat_interval_ms=settings.session_timeout_ms // 4,

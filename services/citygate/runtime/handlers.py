@@ -12,7 +12,7 @@ from citygate.runtime.point_facts import Sections
 from citygate.runtime.service import Handler, System
 from citygate.runtime.transactions import gather_all, post, transact
 from citygate.store.facts import Change, merge_facts
-from citygate.store.shards import shard_of
+from citygate.store.shards import Shard, shard_of
 from citygate.store.state import Write
 from citygate_contracts import INPUTS
 
@@ -71,11 +71,14 @@ def by_point(
             if own := {section: cells for section, cells in sections.items() if cells}:
                 change = partial(arrivals.divert or store, arrived=own, bulk=arrivals.bulk)
                 steps.append(partial(transact, system.store, state, number, change))
-        # A few shards at a time, so that an urgent record never waits long for its own.
-        at_once = len(shards) if arrivals.bulk else _SHARDS_AT_ONCE
-        changed = []
-        for at in range(0, len(steps), at_once):
-            changed += await gather_all(step() for step in steps[at : at + at_once])
+        changed: list[Shard] = []
+        while len(changed) < len(steps):
+            if changed:
+                await system.pace.give_way()
+            # A few shards at a time, so that an urgent record never waits long for its own.
+            at_once = 1 if system.pace.expects_corrections else _SHARDS_AT_ONCE
+            some = steps[len(changed) :][: None if arrivals.bulk else at_once]
+            changed += await gather_all(step() for step in some)
         post(arrivals.write, changed)
 
     return {INPUTS[name].topic: handle}

@@ -75,8 +75,10 @@ class Intake:
         for topic in batch.keys() & service.urgent.keys() if queued else ():
             urgent = service.urgent[topic](batch[topic], system.store.latest.books)
             if len(urgent) > _MOST_URGENT:
+                system.pace.note_flood()
                 return True
             if urgent := self._unstored(topic, urgent):
+                system.pace.note_correction()
                 state = await system.store.state()
                 write = Write(system.store, since_ms=urgent[0].timestamp)
                 await service.handlers[topic](

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from citygate.runtime.service import Worker
 from citygate.store.outbox import Event, Outbox
+from citygate_contracts import topics
 
 
 def first_wave(events: Sequence[Event]) -> Sequence[Event]:
@@ -25,6 +26,8 @@ async def relay(worker: Worker, outbox: Outbox, observe: Callable[[str, float], 
     # Of a view that changed twice, only the newer state is worth sending.
     events = {(each.topic, each.subject or each.key): each for each in wave}.values()
     await worker.system.kafka.publish((each.topic, each.key, each.value) for each in events)
+    if any(each.topic == topics.SETTLEMENTS for each in events):
+        worker.system.pace.note_settlement()
     now = time.time()
     for topic, since_ms in {(each.topic, each.since_ms) for each in events}:
         observe(topic, max(now - since_ms / 1000, 0))
