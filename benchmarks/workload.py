@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,8 @@ class Workload:
     history_days: int = 0
     silent_every: int = 0
     """On the days in the books, one point in this many sends no read."""
+    by_point: bool = False
+    """Each point's days come together, as from a meter-data system's export."""
 
     @property
     def last(self) -> date:
@@ -62,8 +65,8 @@ class Workload:
                 yield point_id(number), text, f"{whole}.{rest:03}", received[number % 3600]
 
     def reads(self) -> Iterator[tuple[str, str, str, str]]:
-        for day in days_from(FIRST - DAY * self.history_days, self.last):
-            yield from self.reads_of(day)
+        days = map(self.reads_of, days_from(FIRST - DAY * self.history_days, self.last))
+        return chain.from_iterable(zip(*days, strict=True) if self.by_point else days)
 
     def other_facts(self) -> Iterator[Message]:
         for number in range(self.points):

@@ -26,7 +26,6 @@ from citygate.operations.source import StoreSource
 from citygate.operations.status import caught_up
 from citygate.reports.statement import write_statements
 from citygate.reports.wording import who_pays
-from citygate.rules.month import settle_month
 from citygate.runtime.host import Host
 from citygate.runtime.service import System
 from citygate.runtime.startup import connected
@@ -95,12 +94,12 @@ async def _tell(settings: Settings, out: Path, console: Console) -> None:
     async with connected(settings) as system:
         narrator = _Narrator(system, console)
         await narrator.play(sample.month())
-        balances = settle_month(await source.facts(MONTH)).balances
+        balances = (await source.facts(MONTH)).settled.balances
         await narrator.play(sample.afterwards({a: b.balance_therms for a, b in balances.items()}))
     await export_month(source, MONTH, out / "results")
     await write_statements(source, MONTH, out / "results" / "statements")
     _write_inputs(out / "inputs", narrator.published)
-    console.print("", accounts_table(settle_month(await source.facts(MONTH))))
+    console.print("", accounts_table((await source.facts(MONTH)).settled))
     await source.aclose()
     console.print(
         f"The results and statements are in {out / 'results'}, and the facts in {out / 'inputs'}.\n"

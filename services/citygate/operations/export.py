@@ -6,7 +6,6 @@ from citygate.errors import BadInputError
 from citygate.files.results import write_results
 from citygate.operations.source import StoreSource
 from citygate.rules.lines import split_line_id
-from citygate.rules.month import settle_month
 from citygate.rules.trading import changed_since
 from citygate.store import ledger
 from citygate.store.facts import FactReader
@@ -18,7 +17,7 @@ async def export_month(source: StoreSource, month: str, out: Path) -> dict[str, 
     if month not in (months := await source.months()):
         have = f"they run from {months[0]} to {months[-1]}" if months else "they have none yet"
         raise BadInputError(f"The books have no day in {month}; {have}.")
-    settled = settle_month(await source.facts(month))
+    settled = (await source.facts(month)).settled
     booked = await ledger.booked_in(store, month)
     trades = await FactReader(store).versions("trades")
     write_results(

@@ -9,7 +9,7 @@ from citygate.messaging import journal
 from citygate.operations.source import StoreSource
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.calendar import days_from, month_of
-from citygate.rules.month import Books, settle_month
+from citygate.rules.month import Books
 from citygate.rules.tariff import Tariff
 from citygate.rules.usage import counts_alike
 from citygate.runtime.service import System
@@ -53,16 +53,16 @@ async def is_in_force(system: System, state: State, tariff: Tariff) -> bool:
 
 async def preview(source: StoreSource, tariff: Tariff) -> Preview:
     result, (store, _) = Preview(), await source.open()
+    held = await ledger.held_lines(store)
     for month in await source.months():
         try:
-            lines = settle_month(await source.facts(month, tariff)).lines
+            lines = (await source.facts(month, tariff)).settled.lines
         except ArchivedError:
             result.archived.append(month)
             continue
         booked = {
             name: each.amount for name, each in (await ledger.booked_in(store, month)).items()
         }
-        held = await ledger.held_lines(store)
         amounts = dict.fromkeys(booked, NO_MONEY) | {line.line_id: line.amount for line in lines}
         result.changes += [
             Restatement(name, booked.get(name, NO_MONEY), amount)

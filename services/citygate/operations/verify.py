@@ -12,7 +12,7 @@ from citygate.messaging.layout import LEDGERS
 from citygate.operations.source import StoreSource
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.lines import Booked
-from citygate.rules.month import Month, settle_month
+from citygate.rules.month import Month
 from citygate.store import ledger, results
 from citygate_contracts import Balance, Cashout, LedgerEntry, TradeDecision, topics
 
@@ -129,7 +129,7 @@ async def verify(source: StoreSource, kafka: Kafka, month: str) -> Verdict:
         facts = await source.facts(month, recount=True)
     except ArchivedError:
         facts, verdict.reads_archived = await source.facts(month), True
-    settled = settle_month(facts)
+    settled = facts.settled
     stored = await ledger.booked_in((await source.open())[0], month)
     billed = await _as_billing_sees_it(kafka, month, verdict.differences)
     verdict.differences += _compare_lines(settled, stored, billed)

@@ -22,7 +22,7 @@ class Source(Protocol):
         """Those that have days, oldest first."""
 
     async def facts(self, month: str, tariff: Tariff | None = None) -> MonthFacts:
-        """For `settle_month`. Under another tariff the reads are tallied again, which is slow."""
+        """Under another tariff the reads are tallied again, which is slow."""
 
     async def ledger(self, month: str) -> list[LedgerEntry]:
         """The latest entry of each line in the month, by kind, account and period.
