@@ -50,9 +50,10 @@ class Stack:
         return os.environ | own
 
     def start(self, *services, module="citygate", variables=None, **settings):
-        if not services and os.environ.get("CITYGATE_TEST_CLUSTER"):
+        # A process that is meant to crash must get the work itself.
+        if not services and module == "citygate" and os.environ.get("CITYGATE_TEST_CLUSTER"):
             for _ in range(2):
-                self.start("metering", **settings)
+                self.start("metering", **settings | {"http_port": 0, "worker_id": None})
         log = self.directory / f"process-{len(self.processes)}.log"
         with log.open("wb") as file:
             process = subprocess.Popen(

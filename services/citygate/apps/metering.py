@@ -20,14 +20,12 @@ from citygate.runtime.plain_reads import of_booked_days, sort_plain_reads
 from citygate.runtime.point_facts import TABLES, store_reads
 from citygate.runtime.service import Service, System, Worker
 from citygate.runtime.tallies import days_to_count, recount, uncounted
-from citygate.runtime.transactions import gather_all, post, transact
+from citygate.runtime.transactions import LONG_TRANSACTIONS, gather_all, post, transact
 from citygate.store.shards import Shard, load_all
 from citygate.store.state import State, Write
 from citygate_contracts import INPUTS, inputs
 
 _LONGEST_DEFERRAL_SECONDS = 60
-_AT_ONCE = 2
-"""Shards counted side by side, so that Python works on one while Redis serves the other."""
 
 
 def _read(fact: inputs.MeterReadKey, stamp: Stamp, _: Tariff) -> tuple[str, Version[Any]]:
@@ -74,7 +72,7 @@ async def count_days(system: System) -> bool:
         return False
     # Copies of this service then start on different shards.
     random.shuffle(shards)
-    at_once = 1 if system.pace.is_live else _AT_ONCE
+    at_once = 1 if system.pace.is_live else LONG_TRANSACTIONS
     await gather_all(_count(system, state, days, shards) for _ in range(at_once))
     return True
 
@@ -98,7 +96,7 @@ async def _work(worker: Worker) -> bool:
 
 SERVICE = Service(
     "metering",
-    by_point("meter-reads", _read, store_reads, sort_plain_reads)
+    by_point("meter-reads", _read, store_reads, sort_plain_reads, piles=True)
     | by_point("interval-reads", _interval, store_intervals)
     | by_point("register-reads", _reading, store_readings),
     _work,

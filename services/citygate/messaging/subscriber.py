@@ -24,14 +24,21 @@ class Receiver(Protocol):
     async def hurry(self, batch: Batch, *, queued: bool) -> bool:
         """Called as records arrive; `queued` ones have a wait ahead. True asks to cut it short."""
 
-    async def take(self, batch: Batch, waiting: int) -> bool:
-        """Called in their turn, with how many more wait. Says whether the batch held any input."""
+    async def take(self, batch: Batch, waiting: int, following: Batch) -> bool:
+        """Called in their turn, with how many more wait, and those that the next call will have.
+
+        Says whether the batch held any input.
+        """
+
+    @property
+    def unfinished(self) -> Collection[str]:
+        """The topics of which some records that were taken are not yet stored."""
 
 
 _IDLE_COMMIT_SECONDS = 5
 _FETCHED_RECORDS = 2500
 _BATCH_BYTES = 16 * 1024 * 1024
-_GAP_SECONDS = 0.003
+_LONGEST_FETCH_SECONDS = 0.2
 _LONGEST_REST_SECONDS = 0.2
 _MECHANISMS = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
 
@@ -65,7 +72,7 @@ class _Feed:
         self._kafka, self._receiver = kafka, receiver
         self._batch: Batch = {}
         self._offsets: dict[Any, int] = {}
-        self._bytes, self._busy = 0, False
+        self._bytes, self._busy, self._commit_due = 0, False, 0.0
         self._failure: Exception | None = None
         self._arrived, self._taken, self._pressed = (asyncio.Event() for _ in range(3))
         self._consumer: Any = None
@@ -116,22 +123,27 @@ class _Feed:
             self._taken.clear()
             await self._taken.wait()
         if backlog:
-            # Fetching never waits, so leave gaps: it should run while Redis is being waited for.
-            await asyncio.sleep(_GAP_SECONDS)
+            # Fetching a backlog never waits, and would keep all other work off the event loop.
+            await asyncio.sleep(0)
 
-    async def _commit(self, consumer: Any, offsets: dict[Any, int]) -> None:
+    async def _finish(self, offsets: dict[Any, int], *, held_input: bool) -> None:
+        """An offset is committed only here, after its record has been stored."""
+        for partition in list(offsets):
+            if self._kafka.unprefixed(partition.topic) in self._receiver.unfinished:
+                self._offsets.setdefault(partition, offsets.pop(partition))
+        if not offsets or not (held_input or time.monotonic() > self._commit_due):
+            return
+        self._commit_due = time.monotonic() + _IDLE_COMMIT_SECONDS
         # After a rebalance the new owner takes these records again, which changes nothing.
         with (
             explained(self._kafka.settings),
             suppress(errors.CommitFailedError, errors.IllegalStateError),
         ):
-            await consumer.commit(
-                {p: at for p, at in offsets.items() if p in consumer.assignment()}
-            )
+            assigned = self._consumer.assignment()
+            await self._consumer.commit({p: at for p, at in offsets.items() if p in assigned})
 
     async def drain(self) -> None:
-        """An offset is committed only here, after its record has been stored."""
-        consumer, committed_at = self._consumer, 0.0
+        consumer = self._consumer
         while await self._arrived.wait():
             if self._failure:
                 with explained(self._kafka.settings):
@@ -146,10 +158,11 @@ class _Feed:
                 for partition, offset in offsets.items()
                 if partition in consumer.assignment()
             )
-            held_input = await self._receiver.take(batch, waiting)
-            if held_input or began > committed_at + _IDLE_COMMIT_SECONDS:
-                await self._commit(consumer, offsets)
-                committed_at = began
+            if waiting >= _FETCHED_RECORDS:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._arrived.wait(), _LONGEST_FETCH_SECONDS)
+            held_input = await self._receiver.take(batch, waiting, self._batch)
+            await self._finish(offsets, held_input=held_input)
             if held_input and waiting < _FETCHED_RECORDS:
                 # A small batch costs nearly as much as a large one, so let a steady flow gather.
                 rest = min(2 * (time.monotonic() - began), _LONGEST_REST_SECONDS)

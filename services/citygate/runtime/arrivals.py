@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 from citygate.messaging.kafka import Record
 from citygate.rules.versions import Stamp
+from citygate.runtime.pile import Pile
 from citygate.runtime.point_facts import Sections
 from citygate.store.shards import Shard
 from citygate.store.state import State, Write
@@ -64,6 +65,8 @@ class Arrivals:
     """Many more records are waiting."""
     divert: PointStorer | None = None
     """For a restore, which stores service points' facts in its own way."""
+    pile: Pile | None = None
+    """Where a handler may leave what it has checked, to store it with a later batch."""
     refused: list[DeadLetter] = field(default_factory=list)
 
     def checked(

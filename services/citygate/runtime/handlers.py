@@ -1,5 +1,6 @@
 """The two ways in which facts are stored: by service point in shards, or with the books."""
 
+import random
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -8,9 +9,10 @@ from citygate.messaging.kafka import Record
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Stamp, Version, fact_from, key_of, merge_into, text_version
 from citygate.runtime.arrivals import Arrivals, PointStorer
+from citygate.runtime.pile import Pile
 from citygate.runtime.point_facts import Sections
 from citygate.runtime.service import Handler, System
-from citygate.runtime.transactions import gather_all, post, transact
+from citygate.runtime.transactions import LONG_TRANSACTIONS, gather_all, post, transact
 from citygate.store.facts import Change, merge_facts
 from citygate.store.shards import Shard, shard_of
 from citygate.store.state import Write
@@ -49,11 +51,44 @@ def with_the_books(name: str, mark: Marker) -> dict[str, Handler]:
     return {INPUTS[name].topic: handle}
 
 
+async def _store_batch(
+    system: System, arrivals: Arrivals, store: PointStorer, shards: Sequence[Sections[Any]]
+) -> None:
+    left = [
+        (n, partial(store, arrived=own, bulk=arrivals.bulk)) for n, own in enumerate(shards) if own
+    ]
+    changed: list[Shard] = []
+    while left:
+        if changed:
+            await system.pace.give_way()
+        # A few shards at a time, so that an urgent record never waits long for its own.
+        at_once = 1 if system.pace.expects_corrections else _SHARDS_AT_ONCE
+        some, left = left[:at_once], left[at_once:]
+        changed += await gather_all(transact(system.store, arrivals.state, *step) for step in some)
+    post(arrivals.write, changed)
+
+
+async def _store_pile(system: System, arrivals: Arrivals, store: PointStorer, pile: Pile) -> None:
+    changed = []
+
+    async def store_shards() -> None:
+        while pile.shards:
+            # At random, so that copies of a service seldom wait for the same shard.
+            number = random.choice(pile.shards)
+            change = partial(store, arrived=pile.take(number), bulk=True)
+            changed.append(await transact(system.store, arrivals.state, number, change, slow=True))
+
+    await gather_all(store_shards() for _ in range(LONG_TRANSACTIONS))
+    post(arrivals.write, changed)
+
+
 def by_point(
     name: str,
     file: Callable[[Any, Stamp, Tariff], tuple[str, Version[Any]]],
     store: PointStorer,
     shortcut: Callable[[Sequence[Record], Sequence[Sections[Any]]], list[Record]] | None = None,
+    *,
+    piles: bool = False,
 ) -> dict[str, Handler]:
     """`file` gives a fact's section and version. `shortcut` files what it can by itself."""
 
@@ -66,19 +101,13 @@ def by_point(
             section, version = file(fact, stamp, state.books.tariff)
             cells = shards[shard_of(point, state.shards)].setdefault(section, {})
             cells[point] = merge_into(cells.get(point, ()), [version])
-        steps = []
-        for number, sections in enumerate(shards):
-            if own := {section: cells for section, cells in sections.items() if cells}:
-                change = partial(arrivals.divert or store, arrived=own, bulk=arrivals.bulk)
-                steps.append(partial(transact, system.store, state, number, change))
-        changed: list[Shard] = []
-        while len(changed) < len(steps):
-            if changed:
-                await system.pace.give_way()
-            # A few shards at a time, so that an urgent record never waits long for its own.
-            at_once = 1 if system.pace.expects_corrections else _SHARDS_AT_ONCE
-            some = steps[len(changed) :][: None if arrivals.bulk else at_once]
-            changed += await gather_all(step() for step in some)
-        post(arrivals.write, changed)
+        shards = [{key: cells for key, cells in own.items() if cells} for own in shards]
+        storer, pile = arrivals.divert or store, arrivals.pile
+        if piles and pile and (pile.may_wait or pile.shards):
+            pile.add(shards)
+            if pile.is_due:
+                await _store_pile(system, arrivals, storer, pile)
+        else:
+            await _store_batch(system, arrivals, storer, shards)
 
     return {INPUTS[name].topic: handle}

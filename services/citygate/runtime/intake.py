@@ -7,6 +7,7 @@ import structlog
 
 from citygate.messaging.kafka import Batch, Offsets, Record
 from citygate.runtime.arrivals import Arrivals
+from citygate.runtime.pile import Pile
 from citygate.runtime.service import Handler, Service, System, Worker
 from citygate.store.monitoring import record_dead_letter
 from citygate.store.state import Write, record_offsets
@@ -31,11 +32,15 @@ async def take_in(
     bulk: bool,
     clock_at: Callable[[int], datetime | None] | None = None,
     reported: Container[str] = (),
+    pile: Pile | None = None,
 ) -> int:
     """Store one topic's records. Returns how many were refused."""
     state = await system.store.state()
     write = Write(system.store, since_ms=max(records[0].timestamp, 1))
-    arrivals = Arrivals(records, state, write, clock_at or (lambda _: state.books.now), bulk)
+    pile = pile or Pile()
+    arrivals = Arrivals(
+        records, state, write, clock_at or (lambda _: state.books.now), bulk, pile=pile
+    )
     await handler(system, arrivals)
     if letters := [each for each in arrivals.refused if each.dead_letter_id not in reported]:
         await system.kafka.publish(
@@ -49,14 +54,23 @@ async def take_in(
         )
     topic = system.kafka.unprefixed(records[0].topic)
     lasts = {record.partition: record.offset for record in records}
-    record_offsets(write, {(topic, partition): last + 1 for partition, last in lasts.items()})
-    await system.commit(write)
+    pile.offsets |= {(topic, partition): last + 1 for partition, last in lasts.items()}
+    if not pile.shards:
+        record_offsets(write, pile.offsets)
+        pile.offsets = {}
+    if write.commands:
+        await system.commit(write)
     return len(letters)
 
 
 class Intake:
     def __init__(self, service: Service, worker: Worker, stored: Offsets) -> None:
         self._service, self._worker, self._stored = service, worker, stored
+        self._piles = {topic: Pile() for topic in service.handlers}
+
+    @property
+    def unfinished(self) -> set[str]:
+        return {topic for topic, pile in self._piles.items() if pile.shards}
 
     def _unstored(self, topic: str, records: list[Record]) -> list[Record]:
         """After a rebuild the store is ahead of the consumer group."""
@@ -87,11 +101,14 @@ class Intake:
                 await system.commit(write)
         return False
 
-    async def take(self, batch: Batch, waiting: int) -> bool:
-        worker, handlers = self._worker, self._service.handlers
+    async def take(self, batch: Batch, waiting: int, following: Batch) -> bool:
+        worker, handlers, bulk = self._worker, self._service.handlers, waiting > BULK_RECORDS
         for topic in batch.keys() & handlers.keys():
             if records := self._unstored(topic, batch[topic]):
-                bulk = waiting > BULK_RECORDS
-                refused = await take_in(worker.system, handlers[topic], records, bulk=bulk)
+                pile = self._piles[topic]
+                pile.may_wait = bulk and bool(self._unstored(topic, following.get(topic, [])))
+                refused = await take_in(
+                    worker.system, handlers[topic], records, bulk=bulk, pile=pile
+                )
                 worker.counts.update(consumed=len(records), dead_letters=refused)
         return bool(batch.keys() & handlers.keys())

@@ -14,6 +14,9 @@ from citygate.store.state import ALERTS, State, Store, Write
 
 T = TypeVar("T")
 
+LONG_TRANSACTIONS = 2
+"""How many run side by side, so that Python works on one while Redis serves the other."""
+
 
 async def gather_all(steps: Iterable[Awaitable[T]]) -> list[T]:
     """Like `asyncio.gather`, but if one fails the others do not run on."""
