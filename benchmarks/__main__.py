@@ -1,4 +1,4 @@
-"""python -m benchmarks [month] [quix] [tenfold] [million] [cluster] [settle]; by default, all."""
+"""python -m benchmarks [month] [quix] [tenfold] [order] [million] [cluster] [settle]; or all."""
 
 import logging
 import os
@@ -21,7 +21,7 @@ from citygate.local.servers import local_servers
 from citygate.operations.registry import SERVICES
 from citygate.rules.calendar import days_of
 
-PARTS = ("month", "quix", "tenfold", "million", "cluster", "settle")
+PARTS = ("month", "quix", "tenfold", "order", "million", "cluster", "settle")
 MONTH = Workload(40_000)
 
 
@@ -82,6 +82,7 @@ def month(parts: set[str]) -> None:
             time.sleep(10)
             show("  idle", f"{(cpu_seconds(pid) - before) * 10:.1f}% of a core")
             p99 = correction_p99(rig, latency.todays_reads(rig), "new reads")
+            correction_p99(rig, latency.todays_reads(rig, 5), "reads that open a day", samples=100)
             days = [day for day in days_of("2024-01") if day != MONTH.ofo_day]
             for some, name, each_second, samples in (
                 (days[9:10], "corrections to one day", 1000, 50),
@@ -96,6 +97,14 @@ def month(parts: set[str]) -> None:
                 show("  time per read, against 40,000 points", f"{rate / tenfold_rate:.2f}x")
                 slower = correction_p99(rig, latency.todays_reads(rig), "new reads") / p99
                 show("  that p99, against 40,000 points", f"{slower:.2f}x")
+
+
+def order() -> None:
+    with fresh_servers() as servers:
+        rig = Rig(servers, Workload(MONTH.points, by_point=True))
+        other = baselines.consume_and_validate(rig)
+        with backlog(rig, "40,000 points, each with its days together") as (rate, _):
+            show("  against consume and validate", f"{rate / other:.2f}x of {other:,.0f}/s")
 
 
 def million() -> None:
@@ -164,6 +173,8 @@ def main() -> None:
         settle()
     if parts & {"month", "quix", "tenfold"}:
         month(parts)
+    if "order" in parts:
+        order()
     if "million" in parts:
         million()
     if "cluster" in parts:

@@ -18,10 +18,10 @@ from citygate.tariffs.loading import shipped
 _REVISIONS, _QUANTITIES = count(2), count(100)
 
 
-def todays_reads(rig: Rig) -> Iterator[str]:
+def todays_reads(rig: Rig, days_ahead: int = 0) -> Iterator[str]:
     """A morning's first reads, for the day that is about to be booked."""
     day = shipped().gas_day_at(rig.workload.closes_at)
-    for ahead in count():
+    for ahead in count(days_ahead):
         yield from (read_json(*read) for read in rig.workload.reads_of(day + DAY * ahead))
 
 

@@ -20,9 +20,9 @@ from citygate.runtime.plain_reads import of_booked_days, sort_plain_reads
 from citygate.runtime.point_facts import TABLES, store_reads
 from citygate.runtime.service import Service, System, Worker
 from citygate.runtime.tallies import days_to_count, recount, uncounted
-from citygate.runtime.transactions import LONG_TRANSACTIONS, gather_all, post, transact
+from citygate.runtime.transactions import in_every_shard
 from citygate.store.shards import Shard, load_all
-from citygate.store.state import State, Write
+from citygate.store.state import State
 from citygate_contracts import INPUTS, inputs
 
 _LONGEST_DEFERRAL_SECONDS = 60
@@ -48,15 +48,6 @@ def _needs_counting(shard: Shard, days: list[date]) -> bool:
     return shard.meta.recounts < len(shard.state.recounts) or bool(uncounted(shard, days))
 
 
-async def _count(system: System, state: State, days: list[date], shards: list[Shard]) -> None:
-    while shards:
-        change = partial(recount, days=days, pace=system.pace)
-        counted = await transact(system.store, state, shards.pop().number, change, slow=True)
-        write = Write(system.store)
-        post(write, [counted])
-        await system.commit(write)
-
-
 async def _uncounted(system: System, state: State) -> tuple[list[date], list[Shard]]:
     days = days_to_count(state, await system.store.open_days())
     return days, [
@@ -71,9 +62,8 @@ async def count_days(system: System) -> bool:
     if not shards:
         return False
     # Copies of this service then start on different shards.
-    random.shuffle(shards)
-    at_once = 1 if system.pace.is_live else LONG_TRANSACTIONS
-    await gather_all(_count(system, state, days, shards) for _ in range(at_once))
+    numbers = random.sample([shard.number for shard in shards], len(shards))
+    await in_every_shard(system, partial(recount, days=days, pace=system.pace), numbers)
     return True
 
 

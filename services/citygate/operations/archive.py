@@ -1,6 +1,5 @@
 """Taking old months' reads out of Redis. Kafka keeps them; daily totals and the ledger stay."""
 
-from collections.abc import Awaitable, Callable
 from typing import Any
 
 from citygate.errors import RefusedError
@@ -9,22 +8,14 @@ from citygate.rules.calendar import DAY, add_months, month_of
 from citygate.runtime.service import System
 from citygate.runtime.startup import ready_state
 from citygate.runtime.tallies import days_to_count, uncounted
-from citygate.runtime.transactions import post, transact
+from citygate.runtime.transactions import in_every_shard
 from citygate.store.pages import Table
 from citygate.store.shards import INTERVALS, READINGS, READS, Shard
-from citygate.store.state import State, Write
+from citygate.store.state import State
 from citygate_contracts import INPUTS
 
 READ_TOPICS = [INPUTS[name].topic for name in ("meter-reads", "interval-reads", "register-reads")]
 _TABLES: tuple[Table[Any], ...] = (READS, INTERVALS, READINGS)
-
-
-async def in_every_shard(system: System, change: Callable[[Shard], Awaitable[None]]) -> None:
-    state = await system.store.state()
-    for number in range(state.shards):
-        write = Write(system.store)
-        post(write, [await transact(system.store, state, number, change, slow=True)])
-        await system.commit(write)
 
 
 def _first_kept_month(state: State, retention_months: int) -> str:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from citygate.errors import BadInputError
-from citygate.operations.archive import READ_TOPICS, in_every_shard
+from citygate.operations.archive import READ_TOPICS
 from citygate.operations.rebuild import Progress, check_nothing_expired
 from citygate.operations.registry import HANDLERS
 from citygate.rules import intervals, registers
@@ -18,6 +18,7 @@ from citygate.runtime.point_facts import TABLES, Sections, dated, merge_cells
 from citygate.runtime.service import System
 from citygate.runtime.startup import ready_state
 from citygate.runtime.tallies import follow_reads
+from citygate.runtime.transactions import in_every_shard
 from citygate.store.pages import Table
 from citygate.store.shards import INTERVALS, READINGS, READS, WATCH, Shard, load_all
 from citygate.store.state import Write

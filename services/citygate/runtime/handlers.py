@@ -12,7 +12,7 @@ from citygate.runtime.arrivals import Arrivals, PointStorer
 from citygate.runtime.pile import Pile
 from citygate.runtime.point_facts import Sections
 from citygate.runtime.service import Handler, System
-from citygate.runtime.transactions import LONG_TRANSACTIONS, gather_all, post, transact
+from citygate.runtime.transactions import gather_all, post, transact
 from citygate.store.facts import Change, merge_facts
 from citygate.store.shards import Shard, shard_of
 from citygate.store.state import Write
@@ -70,15 +70,10 @@ async def _store_batch(
 
 async def _store_pile(system: System, arrivals: Arrivals, store: PointStorer, pile: Pile) -> None:
     changed = []
-
-    async def store_shards() -> None:
-        while pile.shards:
-            # At random, so that copies of a service seldom wait for the same shard.
-            number = random.choice(pile.shards)
-            change = partial(store, arrived=pile.take(number), bulk=True)
-            changed.append(await transact(system.store, arrivals.state, number, change, slow=True))
-
-    await gather_all(store_shards() for _ in range(LONG_TRANSACTIONS))
+    # In any order, so that copies of a service seldom wait for the same shard.
+    for number in random.sample(pile.shards, len(pile.shards)):
+        change = partial(store, arrived=pile.take(number), bulk=True)
+        changed.append(await transact(system.store, arrivals.state, number, change, slow=True))
     post(arrivals.write, changed)
 
 

@@ -13,7 +13,7 @@ from citygate.store.shards import READS, Shard
 T = TypeVar("T")
 Overlay = Mapping[date, Mapping[str, Reads]]
 
-_CACHED_READS = 200_000
+_CACHED_READS = 100_000
 _FEW_POINTS = 200
 _GUESSED_POINTS, _GUESSED_DAYS = 16, 3 * DAY
 

@@ -17,10 +17,6 @@ class Pace:
         self._settled = asyncio.Event()
 
     @property
-    def is_live(self) -> bool:
-        return time.monotonic() < self._live_until
-
-    @property
     def expects_corrections(self) -> bool:
         return time.monotonic() < self._clear_until + _LIVE_SECONDS
 
@@ -52,5 +48,5 @@ class Pace:
     async def rest(self) -> None:
         """While input is live, rest for as long as the work since the last rest took."""
         if (worked := time.monotonic() - self._rested_at) > _SPELL_SECONDS:
-            await asyncio.sleep(worked * self.is_live)
+            await asyncio.sleep(worked if time.monotonic() < self._live_until else 0)
             self.begin()

@@ -2,20 +2,18 @@
 
 import asyncio
 import random
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from datetime import date
 from itertools import count
 from typing import TypeVar
 
 from citygate.rules.calendar import DAY
+from citygate.runtime.service import System
 from citygate.runtime.tallies import follow_tariff
 from citygate.store.shards import EVERY_DAY, LEASE_MS, WATCH, Shard
 from citygate.store.state import ALERTS, State, Store, Write
 
 T = TypeVar("T")
-
-LONG_TRANSACTIONS = 2
-"""How many run side by side, so that Python works on one while Redis serves the other."""
 
 
 async def gather_all(steps: Iterable[Awaitable[T]]) -> list[T]:
@@ -74,3 +72,14 @@ def post(write: Write, shards: Iterable[Shard]) -> None:
     if EVERY_DAY in days:
         write.mark_days("cashout")
     write.open_days(map(date.fromordinal, days - {WATCH, EVERY_DAY}))
+
+
+async def in_every_shard(
+    system: System, change: Callable[[Shard], Awaitable[None]], only: Sequence[int] = ()
+) -> None:
+    """A slow change, to one shard after another."""
+    state = await system.store.state()
+    for number in only or range(state.shards):
+        write = Write(system.store)
+        post(write, [await transact(system.store, state, number, change, slow=True)])
+        await system.commit(write)
