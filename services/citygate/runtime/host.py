@@ -122,8 +122,8 @@ class Host:
         tasks = [asyncio.create_task(step) for step in steps]
         try:
             # `gather` would cancel each a second time, while it is leaving its consumer group.
-            for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION))[0]:
-                task.result()
+            for ended in asyncio.as_completed(tasks):
+                await ended
         finally:
             self.health.problem = "starting over"
             for task in tasks:

@@ -66,7 +66,9 @@ async def take_in(
 class Intake:
     def __init__(self, service: Service, worker: Worker, stored: Offsets) -> None:
         self._service, self._worker, self._stored = service, worker, stored
-        self._piles = {topic: Pile() for topic in service.handlers}
+        # Piling shows no progress, and must not be taken for a stall.
+        longest_seconds = worker.system.settings.stall_seconds / 4
+        self._piles = {topic: Pile(longest_seconds) for topic in service.handlers}
 
     @property
     def unfinished(self) -> set[str]:

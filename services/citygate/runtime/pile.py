@@ -18,14 +18,14 @@ from citygate.runtime.point_facts import Sections
 _MOST_BYTES = 16 * 2**20
 _MOST_BYTES_A_SHARD = 2**20
 """About 25,000 reads, which keeps a transaction short."""
-_LONGEST_SECONDS = 8
 
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(dict[str, dict[str, Reads]]).decode
 
 
 class Pile:
-    def __init__(self) -> None:
+    def __init__(self, longest_seconds: float = 0) -> None:
+        self._longest_seconds = longest_seconds
         self.may_wait = False
         """Whether another batch of the topic is sure to follow at once."""
         self.offsets: Offsets = {}
@@ -51,7 +51,7 @@ class Pile:
             not self.may_wait
             or sum(sizes) > _MOST_BYTES
             or max(sizes, default=0) > _MOST_BYTES_A_SHARD
-            or time.monotonic() > self._began + _LONGEST_SECONDS
+            or time.monotonic() > self._began + self._longest_seconds
         )
 
     def take(self, number: int) -> Sections[Quantity]:
