@@ -19,7 +19,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 async def test_metrics_heartbeats_and_logs_tell_how_things_stand(new_stack):
     stack, port = await new_stack(first_gas_day="2024-01-02"), free_port()
-    services = stack.start(http_port=port)
+    services = stack.start("all", http_port=port)
     unpriced = [
         f.enroll("2", default_daily_therms=5),
         f.read("1", 3, 10),
