@@ -97,7 +97,10 @@ class Rig:
             process.wait()
 
     def seconds_until_settled(self, since: float) -> float:
-        while not asyncio.run(wait_for(Settings(**self.values), 120)):
+        # Half an hour in all, in spells, so that a service that has died is soon noticed.
+        for _ in range(15):
+            if asyncio.run(wait_for(Settings(**self.values), 120)):
+                return time.perf_counter() - since
             if any(process.poll() for process in self._processes):
-                raise SystemExit((self.servers.directory / "services.log").read_text())
-        return time.perf_counter() - since
+                break
+        raise SystemExit((self.servers.directory / "services.log").read_text())

@@ -65,7 +65,7 @@ class Arrivals:
     """Many more records are waiting."""
     divert: PointStorer | None = None
     """For a restore, which stores service points' facts in its own way."""
-    pile: Pile | None = None
+    pile: Pile = field(default_factory=Pile)
     """Where a handler may leave what it has checked, to store it with a later batch."""
     refused: list[DeadLetter] = field(default_factory=list)
 

@@ -98,7 +98,7 @@ def by_point(
             cells[point] = merge_into(cells.get(point, ()), [version])
         shards = [{key: cells for key, cells in own.items() if cells} for own in shards]
         storer, pile = arrivals.divert or store, arrivals.pile
-        if piles and pile and (pile.may_wait or pile.shards):
+        if piles and (pile.may_wait or pile.shards):
             pile.add(shards)
             if pile.is_due:
                 await _store_pile(system, arrivals, storer, pile)

@@ -67,7 +67,7 @@ class Section(Generic[V]):
         self._ids: dict[int, bytes] = {}
         self._cells: dict[int, bytes] = {}
         self._held: set[int] = set()
-        """The pages that hold any of the points."""
+        """Every page that holds one of the points, and any in which an id merely contains one."""
 
     def ask(self, plan: Plan) -> None:
         if self._points is None:
