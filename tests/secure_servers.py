@@ -2,18 +2,19 @@
 
 import shutil
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from confluent_kafka.admin import AclBinding, AclBindingFilter, AdminClient
 
 from citygate.errors import CitygateError
 from citygate.local.kafka import LocalKafka
 from citygate.local.ports import HOST, free_port
 from citygate.local.redis import LocalRedis, as_arguments
-from tests.servers import require_apache_kafka, unavailable
+from tests.servers import require_apache_kafka, unavailable, wait_for
 
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 SERVICES = "metering nominations prices ofo reference cashout settlement fees clock console"
@@ -86,6 +87,14 @@ class SecureKafka:
             "CITYGATE_KAFKA_USERNAME": user,
             "CITYGATE_KAFKA_PASSWORD": password_of(user),
         } | (secured if tls else {})
+
+    def grant(self, acls: Iterable[AclBinding]) -> None:
+        """The controller confirms an ACL before the broker enforces it. The broker lists them."""
+        admin, wanted = AdminClient(self.client_config()), set(acls)
+        for granted in admin.create_acls(list(wanted)).values():
+            granted.result(30)
+        every = AclBindingFilter("ANY", None, "ANY", None, None, "ANY", "ANY")
+        wait_for(lambda: wanted <= set(admin.describe_acls(every).result(30)), "the ACLs")
 
 
 def _login_properties(listener: str) -> dict[str, str]:

@@ -17,11 +17,13 @@ from tests.secure_servers import MECHANISMS, SecureKafka, SecureRedis, make_cert
 from tests.servers import wait_for
 
 
-def first_error(config: dict[str, str]) -> KafkaError:
+def is_refused(config: dict[str, str], words: str) -> bool:
+    """By its words: librdkafka may give one cause several codes, and report a disconnect first."""
     errors: list[KafkaError] = []
     producer = Producer(config | {"error_cb": errors.append, "log_level": 0})
-    wait_for(lambda: producer.poll(0.05) and errors, "the client to be refused")
-    return errors[0]
+    return wait_for(
+        lambda: producer.poll(0.05) and any(words in error.str() for error in errors), words
+    )
 
 
 def delivery_error(config: dict[str, str], topic: str) -> KafkaError | None:
@@ -40,12 +42,12 @@ def delivery_error(config: dict[str, str], topic: str) -> KafkaError | None:
 def test_kafka_takes_the_right_password_only(secure_kafka: SecureKafka, mechanism: str, tls: bool):
     config = secure_kafka.client_config("feed", mechanism, tls=tls)
     assert AdminClient(config).list_topics(timeout=30).brokers
-    assert first_error(config | {"sasl.password": "wrong"}).code() == KafkaError._AUTHENTICATION
+    assert is_refused(config | {"sasl.password": "wrong"}, "Authentication failed")
 
 
 def test_kafka_is_not_trusted_under_another_authority(secure_kafka: SecureKafka, tmp_path):
     other = {"ssl.ca.location": str(make_certificates(tmp_path).ca_file)}
-    assert first_error(secure_kafka.client_config() | other).code() == KafkaError._SSL
+    assert is_refused(secure_kafka.client_config() | other, "certificate verify failed")
 
 
 def test_a_user_may_write_only_once_granted(secure_kafka: SecureKafka):
@@ -55,8 +57,8 @@ def test_a_user_may_write_only_once_granted(secure_kafka: SecureKafka):
 
     resource = ResourceType.TOPIC, "granted", ResourcePatternType.LITERAL
     grant = AclBinding(*resource, "User:feed", "*", AclOperation.WRITE, AclPermissionType.ALLOW)
-    admin.create_acls([grant])[grant].result(30)
-    wait_for(lambda: delivery_error(feed, "granted") is None, "the grant to take effect")
+    secure_kafka.grant([grant])
+    assert delivery_error(feed, "granted") is None
 
 
 def test_redis_demands_tls_and_its_password(secure_redis: SecureRedis):

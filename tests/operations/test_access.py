@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import redis
-from confluent_kafka import admin as kafka_admin
+from confluent_kafka.admin import AclBinding
 
 from citygate.operations.registry import SERVICES
 from tests import facts as f
@@ -71,7 +71,7 @@ async def test_a_refused_login_is_told_from_an_outage_and_no_secret_is_shown(sec
 def documented_acls(prefix):
     def grant(user, operation, name, kind="TOPIC"):
         pattern = "PREFIXED" if name.endswith("*") else "LITERAL"
-        return kafka_admin.AclBinding(
+        return AclBinding(
             kind, prefix + name.rstrip("*"), pattern, f"User:{user}", "*", operation, "ALLOW"
         )
 
@@ -88,9 +88,7 @@ def documented_acls(prefix):
 async def test_the_documented_acls_are_enough(secured, secure_kafka, secure_redis):
     facts = Generated(71)
     stack = await secured(first_gas_day=facts.first)
-    admin = kafka_admin.AdminClient(stack.client)
-    for granted in admin.create_acls(list(set(documented_acls(stack.prefix)))).values():
-        granted.result()
+    secure_kafka.grant(documented_acls(stack.prefix))
     rule = re.search(r"^ACL SETUSER .*", SECURITY, re.MULTILINE)[0]
     options = {"password": secure_redis.password, "ssl_ca_certs": str(secure_redis.ca_file)}
     redis.Redis.from_url(secure_redis.url, **options).execute_command(*rule.split())

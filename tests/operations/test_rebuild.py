@@ -138,6 +138,10 @@ async def test_unsafe_servers_and_mismatched_settings_are_refused_or_warned_of(
     admin = AdminClient(stack.client)
     topic = ConfigResource("topic", f"{stack.prefix}gas.waivers", incremental_configs=[week])
     admin.incremental_alter_configs([topic])[topic].result()
+    await eventually(
+        lambda: admin.describe_configs([topic])[topic].result()["retention.ms"].value == week.value,
+        "the broker to take the change",
+    )
     services = stack.start()
     await stack.settled()
     log = services.log.read_text()
