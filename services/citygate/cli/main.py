@@ -1,5 +1,6 @@
 """The entry point: every command, and how failures are shown."""
 
+import gc
 import io
 import sys
 
@@ -31,3 +32,6 @@ def main() -> None:
     except OSError as error:
         print(f"{error.filename or 'citygate'}: {error.strerror or error}.", file=sys.stderr)
         sys.exit(1)
+    finally:
+        # Spares the exit a search for cycles among all that was imported or read.
+        gc.freeze()
