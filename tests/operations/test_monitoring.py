@@ -88,14 +88,16 @@ async def test_a_stopped_worker_hands_its_partitions_over_at_once(new_stack, dur
     assert not [member for group in groups.values() for member in group.result().members]
 
 
-async def test_a_broker_that_has_no_groups_yet_is_not_called_unreachable(
+async def test_a_new_lax_broker_is_not_called_unreachable_and_creates_no_topic_by_itself(
     stacks, apache_kafka_installed, redis_url, tmp_path
 ):
-    with LocalKafka(tmp_path, free_port(), flavour="apache") as broker:
+    lax = {"auto.create.topics.enable": "true"}
+    with LocalKafka(tmp_path, free_port(), flavour="apache", extra_properties=lax) as broker:
         stack = stacks(broker.address, redis_url, first_gas_day="2024-01-02")
         await stack.create_topics()
         stack.publish([f.enroll("1")])
         services = stack.start()
         await stack.settled()
         stack.stop()
-    assert "starting_over" not in services.log.read_text()
+    log = services.log.read_text()
+    assert "starting_over" not in log and "would expire" not in log

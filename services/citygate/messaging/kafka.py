@@ -11,6 +11,7 @@ from typing import Any, Protocol
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.protocol.metadata import MetadataRequest
 
 from citygate.errors import RefusedError, UnreachableError
 from citygate.messaging.connection import REQUEST_TIMEOUT_MS, client_options, explained, probe
@@ -84,7 +85,7 @@ class Kafka:
             with explained(settings):
                 for client in (kafka._admin, kafka._producer, kafka._offsets):
                     await client.start()
-                cluster = await kafka._admin.describe_cluster()
+                cluster = await kafka._metadata(())
             kafka._brokers = len(cluster["brokers"])
             kafka.is_tansu = str(cluster.get("cluster_id")).startswith("tansu")
             yield kafka
@@ -100,6 +101,14 @@ class Kafka:
 
     def _native(self, partition: Partition) -> Any:
         return TopicPartition(self.prefix + partition[0], partition[1])
+
+    async def _metadata(self, topics: Iterable[str]) -> Any:
+        """The admin client would either list a shared cluster's every topic, which is slow, or
+        let a lax broker create the named ones with its own defaults."""
+        names = [self.prefix + topic for topic in topics]
+        request = MetadataRequest(names, allow_auto_topic_creation=False)
+        client = self._producer.client
+        return (await client.send(client.get_random_node(), request)).to_object()
 
     async def _described(self, topics: Iterable[str]) -> dict[str, list[int]]:
         """The partitions of those topics that exist and have leaders."""
@@ -133,8 +142,8 @@ class Kafka:
 
     async def ensure_topics(self, names: Collection[str] = tuple(PLANS)) -> None:
         with explained(self.settings):
-            # Listing, unlike describing, cannot make a lax broker create them with its defaults.
-            existing = set(await self._admin.list_topics())
+            known = (await self._metadata(names))["topics"]
+            existing = {each["topic"] for each in known if not each["error_code"]}
             if missing := [name for name in names if self.prefix + name not in existing]:
                 response = await self._admin.create_topics(self._new_topics(missing))
                 for topic, code, *why in response.topic_errors:
