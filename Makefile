@@ -10,8 +10,9 @@ DEV := .venv/.dev-installed
 demo: $(RUNTIME)
 	$(BIN)/citygate demo $(ARGS)
 
+# The tests start hundreds of processes, and without cached bytecode each would compile Citygate.
 test: $(DEV)
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: $(DEV)
 	$(BIN)/ruff check .
