@@ -11,8 +11,9 @@ demo: $(RUNTIME)
 	$(BIN)/citygate demo $(ARGS)
 
 # The tests start hundreds of processes, and without cached bytecode each would compile Citygate.
+# They also wait on servers, so it takes three at a time to keep two cores busy.
 test: $(DEV)
-	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(DEV)
 	$(BIN)/ruff check .
