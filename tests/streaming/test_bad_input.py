@@ -1,9 +1,12 @@
 """Bad records are set aside with a reason. Odd but valid ones, and their neighbours, go on."""
 
 import json
+import subprocess
+import sys
 from base64 import b64encode
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from pathlib import Path
 
 from tests import facts as f
 
@@ -29,6 +32,7 @@ BAD = [
     ("clock", {"now": "2024-01-09T00:00:00"}, "no offset"),
     ("clock", {"now": "9999-12-31T23:59:59Z"}, "days ahead"),
 ]
+CODECS = ("none", "gzip", "snappy", "lz4", "zstd")
 ONLY_LINE = {("daily_cashout", "A", "2024-01-02"): Decimal("615.31")}
 
 
@@ -69,7 +73,7 @@ async def test_any_codec_header_key_timestamp_or_transaction_of_a_foreign_produc
         {"timestamp": 4_000_000_000_000},
     ]
     number = 0
-    for codec in ("none", "gzip", "snappy", "lz4", "zstd"):
+    for codec in CODECS:
         producer = stack.producer(**{"compression.type": codec, "linger.ms": 20})
         for options in odd:
             points = [f"p{number + n}" for n in range(49)]
@@ -89,6 +93,21 @@ async def test_any_codec_header_key_timestamp_or_transaction_of_a_foreign_produc
     await stack.feed([f.nominate(2, 8300), *f.prices()], f.booked(2))
     assert stack.ledger() == ONLY_LINE
     assert stack.records("gas.ops.dead-letters") == []
+
+
+async def test_a_header_key_that_is_not_utf8_holds_up_no_record(new_stack, durable_kafka):
+    stack = await new_stack(first_gas_day="2024-01-02", partitions=1)
+    points = [str(number) for number in range(100)]
+    lines = [*(json.dumps(f.read(point, 2, 100)[1]) for point in points), "", "{"]
+    script, topic = Path(__file__).with_name("odd_header.py"), f"{stack.prefix}gas.meter-reads"
+    command = [sys.executable, script, stack.kafka, topic, *CODECS]
+    subprocess.run(command, input="\n".join(lines), text=True, check=True)
+    stack.start()
+    await stack.feed([*map(f.enroll, points), f.nominate(2, 8300), *f.prices()], f.booked(2))
+    assert stack.ledger() == ONLY_LINE
+    letters = stack.records("gas.ops.dead-letters")
+    assert {each["offset"]: each["value_base64"] for each in letters} == {20: None, 41: "ew=="}
+    assert "all agree" in stack.cli("verify")
 
 
 async def test_ids_with_separators_never_collide_and_numbers_never_pass_through_a_float(new_stack):

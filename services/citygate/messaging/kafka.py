@@ -16,6 +16,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 from citygate.errors import RefusedError, UnreachableError
 from citygate.messaging.connection import REQUEST_TIMEOUT_MS, client_options, explained, probe
 from citygate.messaging.layout import MAX_RECORD_BYTES, PLANS
+from citygate.messaging.odd_headers import tolerate_odd_headers
 from citygate.settings import Settings
 
 Partition = tuple[str, int]
@@ -79,6 +80,7 @@ class Kafka:
     @classmethod
     @asynccontextmanager
     async def connect(cls, settings: Settings) -> AsyncIterator["Kafka"]:
+        tolerate_odd_headers()
         await probe(settings)
         kafka = cls(settings)
         try:
