@@ -105,17 +105,16 @@ class Kafka:
         return TopicPartition(self.prefix + partition[0], partition[1])
 
     async def _metadata(self, topics: Iterable[str]) -> Any:
-        """The admin client would either list a shared cluster's every topic, which is slow, or
-        let a lax broker create the named ones with its own defaults."""
+        """The admin client's public methods either list a shared cluster's every topic, which is
+        slow, or let a lax broker create the named ones with its own defaults."""
         names = [self.prefix + topic for topic in topics]
         request = MetadataRequest(names, allow_auto_topic_creation=False)
-        client = self._producer.client
-        return (await client.send(client.get_random_node(), request)).to_object()
+        return (await self._admin._send_request(request)).to_object()
 
     async def _described(self, topics: Iterable[str]) -> dict[str, list[int]]:
         """The partitions of those topics that exist and have leaders."""
         with explained(self.settings):
-            described = await self._admin.describe_topics([self.prefix + t for t in topics])
+            described = (await self._metadata(topics))["topics"]
             for each in described:
                 if each["error_code"] == errors.TopicAuthorizationFailedError.errno:
                     raise errors.TopicAuthorizationFailedError(each["topic"])
