@@ -17,13 +17,11 @@ from tests.secure_servers import MECHANISMS, SecureKafka, SecureRedis, make_cert
 from tests.servers import wait_for
 
 
-def is_refused(config: dict[str, str], words: str) -> bool:
-    """By its words: librdkafka may give one cause several codes, and report a disconnect first."""
+def first_error(config: dict[str, str]) -> KafkaError:
     errors: list[KafkaError] = []
     producer = Producer(config | {"error_cb": errors.append, "log_level": 0})
-    return wait_for(
-        lambda: producer.poll(0.05) and any(words in error.str() for error in errors), words
-    )
+    wait_for(lambda: producer.poll(0.05) and errors, "the client to be refused")
+    return errors[0]
 
 
 def delivery_error(config: dict[str, str], topic: str) -> KafkaError | None:
@@ -42,12 +40,13 @@ def delivery_error(config: dict[str, str], topic: str) -> KafkaError | None:
 def test_kafka_takes_the_right_password_only(secure_kafka: SecureKafka, mechanism: str, tls: bool):
     config = secure_kafka.client_config("feed", mechanism, tls=tls)
     assert AdminClient(config).list_topics(timeout=30).brokers
-    assert is_refused(config | {"sasl.password": "wrong"}, "Authentication failed")
+    assert first_error(config | {"sasl.password": "wrong"}).code() == KafkaError._AUTHENTICATION
 
 
 def test_kafka_is_not_trusted_under_another_authority(secure_kafka: SecureKafka, tmp_path):
     other = {"ssl.ca.location": str(make_certificates(tmp_path).ca_file)}
-    assert is_refused(secure_kafka.client_config() | other, "certificate verify failed")
+    # librdkafka gives this one cause as `_SSL` or as `_TRANSPORT`.
+    assert "certificate verify failed" in first_error(secure_kafka.client_config() | other).str()
 
 
 def test_a_user_may_write_only_once_granted(secure_kafka: SecureKafka):

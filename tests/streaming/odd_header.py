@@ -1,6 +1,6 @@
 """`odd_header.py KAFKA TOPIC CODEC...` publishes its input, some under a non-UTF-8 header key.
 
-Clients that take keys as bytes can do that. Of Python's, only aiokafka without its C code can.
+Clients that take keys as bytes can do that. confluent-kafka cannot; aiokafka's Python code can.
 """
 
 import asyncio
