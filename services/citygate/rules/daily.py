@@ -1,28 +1,45 @@
 """The daily imbalance and its cashout (Leaf 127.32, parts 2 and 3; Leaf 127.35)."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
-from functools import partial
-from typing import NamedTuple, get_args
 
 from msgspec import Struct
 
 from citygate.rules import tally as t
-from citygate.rules.amounts import NO_MONEY, NO_THERMS, exact_therms, from_millitherms, plain, text
+from citygate.rules.amounts import NO_MONEY, NO_THERMS, from_millitherms
+from citygate.rules.daily_detail import PricedSlice, Working
 from citygate.rules.estimates import scaled_estimates
-from citygate.rules.lines import Detail, Line
-from citygate.rules.prices import TierPrice
+from citygate.rules.lines import Line
+from citygate.rules.position import (
+    CYCLES,
+    Imbalance,
+    Position,
+    delivered_therms,
+    direction_of,
+    latest_cycles,
+)
 from citygate.rules.reference import Reference
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
 from citygate.rules.terms import AutomaticAdjustment, Terms
-from citygate.rules.tiers import Slice, slices
-from citygate_contracts import Nomination, OfoNotice
-from citygate_contracts.fields import Cycle, Direction, Regime
+from citygate.rules.tiers import slices
+from citygate_contracts import OfoNotice
+from citygate_contracts.fields import Direction, Regime
 
-CYCLES = get_args(Cycle)
+__all__ = [
+    "CYCLES",
+    "AccountDay",
+    "Day",
+    "Imbalance",
+    "delivered_therms",
+    "direction_of",
+    "is_cashed_out",
+    "latest_cycles",
+    "notices_on",
+    "owed",
+    "regime_under",
+]
 
 
 class AccountDay(Struct, array_like=True, frozen=True, gc=False):
@@ -51,46 +68,9 @@ class AccountDay(Struct, array_like=True, frozen=True, gc=False):
         return "provisional" if not self.booked else "held" if self.missing else "booked"
 
 
-class Imbalance(NamedTuple):
-    therms: Decimal
-    base_therms: Decimal
-    """What tolerances and tiers are shares of."""
-
-    @property
-    def direction(self) -> Direction | None:
-        return direction_of(self.therms)
-
-    def band(self, tolerance: Decimal, terms: Terms) -> Decimal:
-        return terms.rounding.therms(tolerance, self.base_therms)
-
-    def exceeds(self, tolerance: Decimal, terms: Terms) -> bool:
-        return abs(self.therms) > self.band(tolerance, terms)
-
-
-def direction_of(therms: Decimal) -> Direction | None:
-    return "surplus" if therms > 0 else "deficiency" if therms < 0 else None
-
-
 def owed(direction: Direction | None) -> int:
     """The ESCO pays for a deficiency and is paid for a surplus."""
     return -1 if direction == "surplus" else 1
-
-
-def latest_cycles(nominations: Iterable[Nomination]) -> dict[str, list[Nomination]]:
-    """By account: for each citygate and contract, the latest cycle present."""
-    latest = {
-        (each.account_id, each.citygate, each.contract_id): each
-        for each in sorted(nominations, key=lambda each: CYCLES.index(each.cycle))
-    }
-    accounts: dict[str, list[Nomination]] = {}
-    for nomination in latest.values():
-        accounts.setdefault(nomination.account_id, []).append(nomination)
-    return accounts
-
-
-def delivered_therms(nomination: Nomination, terms: Terms) -> Decimal:
-    exact = exact_therms(nomination.quantity, nomination.unit, nomination.heat_factor)
-    return terms.rounding.therms(exact)
 
 
 def notices_on(day: date, notices: Iterable[OfoNotice]) -> list[OfoNotice]:
@@ -110,24 +90,6 @@ def is_cashed_out(
         adjustment.pool_tolerance is None
         or (pool.exceeds(adjustment.pool_tolerance, terms) and account.direction == pool.direction)
     )
-
-
-@dataclass(frozen=True)
-class _Position:
-    account_id: str
-    row: Sequence[int]
-    usage: Decimal
-    surcharged: Decimal
-    adjusted: Decimal
-    nominations: Sequence[Nomination]
-    delivered: Decimal
-    imbalance: Imbalance
-
-
-class _Priced(NamedTuple):
-    slice: Slice
-    price: TierPrice
-    amount: Decimal | None
 
 
 class Day:
@@ -167,7 +129,7 @@ class Day:
     def lines(self) -> list[Line]:
         return self.cashouts if self.booked else []
 
-    def _position(self, account_id: str) -> _Position:
+    def _position(self, account_id: str) -> Position:
         terms = self.terms
         row = self.tally.accounts.get(account_id) or [0] * t.COLUMNS
         scaled, scaled_surcharged = self._scaled.get(account_id, (0, 0))
@@ -178,17 +140,68 @@ class Day:
         nominations = self.nominations.get(account_id, ())
         delivered = sum((delivered_therms(each, terms) for each in nominations), NO_THERMS)
         base = adjusted if terms.tier_basis == "usage" else delivered
-        imbalance = Imbalance(delivered - adjusted, base)
-        return _Position(
-            account_id, row, usage, surcharged, adjusted, nominations, delivered, imbalance
+        return Position(
+            account_id=account_id,
+            points=row[t.POINTS],
+            estimated_points=row[t.ESTIMATED],
+            late_points=row[t.LATE],
+            usage=usage,
+            surcharged=surcharged,
+            adjusted=adjusted,
+            nominations=nominations,
+            delivered=delivered,
+            imbalance=Imbalance(delivered - adjusted, base),
         )
 
-    def _priced(self, position: _Position, regime: Regime) -> list[_Priced]:
-        imbalance, terms = position.imbalance, self.terms
+    def _cash_out(self, position: Position) -> tuple[AccountDay, Line]:
+        account_id, imbalance, terms = position.account_id, position.imbalance, self.terms
+        regime = regime_under(self.notices, imbalance.direction)
         adjustment = terms.automatic_adjustment if regime == "normal" else None
+        cashed_out = not adjustment or is_cashed_out(imbalance, self.pool, adjustment, terms)
+        priced = self._priced(position, regime) if cashed_out else []
+        missing = tuple({name: None for each in priced for name in each.price.missing})
+        amount = None if missing else sum((each.amount or NO_MONEY for each in priced), NO_MONEY)
+        size = sum((each.slice.therms for each in priced), NO_THERMS)
+        cashed = size if imbalance.therms > 0 else -size
+
+        late = self.tally.examples.get(f"late/{account_id}", ()) if self.booked else ()
+        account = AccountDay(
+            account_id=account_id,
+            gas_day=self.gas_day,
+            usage_therms=position.usage,
+            adjusted_therms=position.adjusted,
+            delivered_therms=position.delivered,
+            imbalance_therms=imbalance.therms,
+            cashed_therms=cashed,
+            carried_therms=imbalance.therms - cashed,
+            estimated_points=position.estimated_points,
+            regime=regime,
+            amount=amount,
+            missing=missing,
+            booked=self.booked,
+            points=position.points,
+            surcharged_therms=position.surcharged,
+            late_points=position.late_points,
+            late_examples=tuple(sorted(late)[: t.EXAMPLES]),
+        )
+        working = Working(
+            terms=terms,
+            position=position,
+            pool=self.pool,
+            notices=self.notices,
+            regime=regime,
+            adjustment=adjustment,
+            cashed_out=cashed_out,
+            waiver=self._waived.get(account_id),
+            priced=priced,
+            cashed=cashed,
+        )
+        period = self.gas_day.isoformat()
+        return account, Line("daily_cashout", account_id, period, amount, working.detail, missing)
+
+    def _priced(self, position: Position, regime: Regime) -> list[PricedSlice]:
+        imbalance, terms = position.imbalance, self.terms
         if not imbalance.direction:
-            return []
-        if adjustment and not is_cashed_out(imbalance, self.pool, adjustment, terms):
             return []
         _, tiers = terms.table(regime, imbalance.direction)
         waived = position.account_id in self._waived
@@ -201,109 +214,5 @@ class Day:
             price = self._reference.prices.of_tier(formula, self.gas_day, terms)
             rate, sign = price.rate_per_therm, owed(imbalance.direction)
             amount = None if rate is None else terms.rounding.money(part.therms, rate, sign)
-            priced.append(_Priced(part, price, amount))
+            priced.append(PricedSlice(part, price, amount))
         return priced
-
-    def _cash_out(self, position: _Position) -> tuple[AccountDay, Line]:
-        imbalance, row = position.imbalance, position.row
-        regime = regime_under(self.notices, imbalance.direction)
-        priced = self._priced(position, regime)
-        missing = tuple({name: None for each in priced for name in each.price.missing})
-        amount = None if missing else sum((each.amount or NO_MONEY for each in priced), NO_MONEY)
-        size = sum((each.slice.therms for each in priced), NO_THERMS)
-        cashed = size if imbalance.therms > 0 else -size
-        late = self.tally.examples.get(f"late/{position.account_id}", ()) if self.booked else ()
-        account = AccountDay(
-            position.account_id,
-            self.gas_day,
-            position.usage,
-            position.adjusted,
-            position.delivered,
-            imbalance.therms,
-            cashed,
-            imbalance.therms - cashed,
-            row[t.ESTIMATED],
-            regime,
-            amount,
-            missing,
-            self.booked,
-            row[t.POINTS],
-            position.surcharged,
-            row[t.LATE],
-            tuple(sorted(late)[: t.EXAMPLES]),
-        )
-        detail = partial(self._detail, position, account, priced)
-        period = self.gas_day.isoformat()
-        return account, Line("daily_cashout", account.account_id, period, amount, detail, missing)
-
-    def _adjustment_detail(self, imbalance: Imbalance, adjustment: AutomaticAdjustment) -> Detail:
-        detail: Detail = {
-            "account_tolerance": plain(adjustment.account_tolerance),
-            "account_band_therms": str(imbalance.band(adjustment.account_tolerance, self.terms)),
-            "cashed_out": is_cashed_out(imbalance, self.pool, adjustment, self.terms),
-        }
-        if adjustment.pool_tolerance is not None:
-            detail |= {
-                "pool_tolerance": plain(adjustment.pool_tolerance),
-                "pool_imbalance_therms": str(self.pool.therms),
-                "pool_base_therms": str(self.pool.base_therms),
-                "pool_band_therms": str(self.pool.band(adjustment.pool_tolerance, self.terms)),
-            }
-        return detail
-
-    def _detail(self, position: _Position, day: AccountDay, priced: Sequence[_Priced]) -> Detail:
-        terms, imbalance = self.terms, position.imbalance
-        direction = imbalance.direction or "deficiency"
-        table, tiers = terms.table(day.regime, direction)
-        adjustment = terms.automatic_adjustment if day.regime == "normal" else None
-        rests_on = ["gas_day_start", "rounding", "factor_of_adjustment", "tier_basis"]
-        rests_on += ["estimates", "holidays"] if day.estimated_points else []
-        rests_on += ["automatic_adjustment"] if day.regime == "normal" else []
-        rests_on += ["tier_pricing"] if priced else []
-        rests_on += [f"{day.regime}_{direction}"] if not table.startswith(day.regime) else []
-        for each in priced:
-            rests_on += [f"{table}.{each.slice.number}", *each.price.rests_on]
-        bounds = [None, *(tier.up_to and plain(tier.up_to) for tier in tiers)]
-        return {
-            "points": day.points,
-            "estimated_points": day.estimated_points,
-            "usage_therms": str(day.usage_therms),
-            "factor_of_adjustment": plain(terms.factor_of_adjustment),
-            "adjusted_therms": str(day.adjusted_therms),
-            "nominations": [
-                {
-                    "citygate": each.citygate,
-                    "contract_id": each.contract_id,
-                    "cycle": each.cycle,
-                    "therms": str(delivered_therms(each, terms)),
-                }
-                for each in position.nominations
-            ],
-            "delivered_therms": str(day.delivered_therms),
-            "imbalance_therms": str(day.imbalance_therms),
-            "direction": imbalance.direction,
-            "regime": day.regime,
-            "ofo_notices": [
-                each.notice_id for each in self.notices if each.direction in ("both", direction)
-            ],
-            "tier_basis": terms.tier_basis,
-            "base_therms": str(imbalance.base_therms),
-            "automatic_adjustment": adjustment and self._adjustment_detail(imbalance, adjustment),
-            "cashed_therms": str(day.cashed_therms),
-            "carried_therms": str(day.carried_therms),
-            "waiver": self._waived.get(day.account_id),
-            "tier_pricing": terms.tier_pricing,
-            "tiers": [
-                {
-                    "tier": f"{table}.{each.slice.number}",
-                    "over_share": bounds[each.slice.number - 1],
-                    "up_to_share": bounds[each.slice.number],
-                    "therms": str(each.slice.therms),
-                    "price": each.price.working,
-                    "rate_per_therm": text(each.price.rate_per_therm),
-                    "amount": text(each.amount),
-                }
-                for each in priced
-            ],
-            "basis": {"imbalance": "Leaf 127.32", **terms.basis(*rests_on)},
-        }
