@@ -94,7 +94,7 @@ class Stack:
         )
         output = done.stdout + done.stderr
         assert "Traceback" not in output, output
-        assert done.returncode == code, f"{output}\n{self.logs()}"
+        assert code in (None, done.returncode), f"{output}\n{self.logs()}"
         return output
 
     async def create_topics(self):

@@ -14,7 +14,7 @@ class BadInputError(CitygateError):
 
 
 class UnreachableError(CitygateError):
-    """Kafka or Redis does not answer. Services wait and try again."""
+    """Kafka or Redis does not answer, or cannot serve. Services wait and try again."""
 
 
 class RefusedError(CitygateError):
@@ -31,3 +31,7 @@ class ArchivedError(CitygateError):
 
 class StoreChangedError(UnreachableError):
     """Redis restarted, or lost or replaced its data. Services check it again before going on."""
+
+
+class DamagedStoreError(CitygateError):
+    """Something in Redis cannot be read. The work that needs it waits, with an alert."""

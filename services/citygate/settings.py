@@ -48,6 +48,11 @@ class Settings(BaseSettings):
 
     local_kafka: Literal["auto", "apache", "tansu"] = "auto"
 
+    @property
+    def chosen_clock(self) -> str | None:
+        """None if it was left unset, and then the books' own mode is followed."""
+        return self.clock if "clock" in self.model_fields_set else None
+
     @classmethod
     def load(cls, **flags: Any) -> Self:
         """Flags that were given win over the environment."""

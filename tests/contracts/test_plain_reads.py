@@ -6,10 +6,10 @@ from types import SimpleNamespace
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from citygate.points.plain_reads import sort_plain_reads
 from citygate.rules.reads import read_of
 from citygate.rules.thousandths import thousandths
 from citygate.runtime.arrivals import written_at
-from citygate.runtime.plain_reads import sort_plain_reads
 from citygate.store.shards import shard_of
 from citygate_contracts import INPUTS, decode, parse_fact
 

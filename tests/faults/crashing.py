@@ -6,8 +6,8 @@ import signal
 from citygate.cli.main import main
 from citygate.messaging import journal
 from citygate.messaging.kafka import Kafka
-from citygate.messaging.subscriber import _Feed
-from citygate.runtime.intake import Intake
+from citygate.messaging.subscriber import Subscription
+from citygate.runtime.inbox import Inbox
 from citygate.store.shards import Shard
 from citygate.store.state import Store
 
@@ -27,12 +27,12 @@ def _sends(topic):
 
 
 STEPS = {
-    "piling reads": (_Feed, "_finish", lambda feed, *_: feed._receiver.unfinished),
+    "buffering reads": (Subscription, "_commit", lambda subscription: subscription._uncommitted),
     "storing reads": (Shard, "commit", lambda shard: "reads" in shard.meta.sections),
     "storing other facts": (Store, "commit", _writes("HSET", ":facts:nominations")),
     "dead-lettering": (Kafka, "publish", _sends("gas.ops.dead-letters")),
     "marking work": (Store, "commit", _writes("max", "gas.meter-reads")),
-    "notifying": (Intake, "take", lambda _, batch, *rest: "gas.meter-reads" in batch),
+    "notifying": (Inbox, "take", lambda _, batch, *rest: "gas.meter-reads" in batch),
     "counting a day": (Shard, "commit", lambda shard: len(shard.meta.fresh) > 20),
     "recording the clock": (journal, "append", lambda _, e: isinstance(e, journal.ClockMoved)),
     "booking": (Store, "commit", _writes("XADD", "gas.settlements")),

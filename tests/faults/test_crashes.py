@@ -19,9 +19,9 @@ async def test_dying_after_any_step_loses_nothing_and_bills_nothing_twice(
     facts = Generated(11)
     stack = await new_stack(first_gas_day=facts.first, worker_id="only")
     stack.publish([*jumbled(facts.everything, facts.random), ("meter-reads", b"{")])
-    if step == "piling reads":
+    if step == "buffering reads":
         # Repeats of one read make it a backlog, in which the first batch holds all that matters.
-        stack.publish([next(m for m in facts.everything if m[0] == "meter-reads")] * 60_000)
+        stack.publish([next(m for m in facts.everything if m[0] == "meter-reads")] * 90_000)
     stack.tick(facts.closed)
     variables = {"CRASH_AFTER": step, "PYTHONPATH": str(ROOT)}
     doomed = stack.start(module="tests.faults.crashing", variables=variables)

@@ -7,6 +7,7 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 
 from citygate.local.ports import free_port
 from citygate.local.redis import LocalRedis
+from citygate.store.state import FORMAT
 from tests import facts as f
 from tests.months import Generated, jumbled, ledger_of
 from tests.stack import eventually
@@ -150,7 +151,7 @@ async def test_unsafe_servers_and_mismatched_settings_are_refused_or_warned_of(
     assert "start on 2024-01-02" in stack.cli("run", "fees", code=1, first_gas_day="2024-02-01")
     assert "tariff apply" in stack.cli("run", "fees", code=1, tariff="rge-literal")
     assert "assumed values" in stack.cli("run", "fees", code=2, require_filed_tariff=1)
-    own_redis.client.hset(f"citygate:{stack.prefix}:{{books}}:meta", "format", 2)
+    own_redis.client.hset(f"citygate:{stack.prefix}:{{books}}:meta", "format", FORMAT + 1)
     for command in (["run", "all"], ["rebuild"], ["status"]):
         assert "upgrade Citygate" in stack.cli(*command, code=1)
 

@@ -1,4 +1,4 @@
-"""A backlog's reads wait on a pile before they are stored, and must come out just the same."""
+"""A backlog's reads wait in a buffer before they are stored, and must come out just the same."""
 
 from random import Random
 

@@ -1,88 +1,97 @@
-"""Daily results, running monthly balances and daily cashouts."""
+"""Marked days in; daily results, daily cashouts and running monthly balances out."""
 
-import time
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 from citygate.rules.alerts import day_alerts, outage_alerts
+from citygate.rules.calendar import month_of
 from citygate.rules.daily import Day
 from citygate.rules.trading import monthly_balances
-from citygate.runtime.readiness import by_month, oldest_cause
-from citygate.runtime.service import Service, Worker
+from citygate.runtime.readiness import by_month
+from citygate.runtime.router import Router
+from citygate.runtime.system import Worker
 from citygate.store import alerts, ledger, results
-from citygate.store.state import Queue, State, Write
-from citygate.store.usage import load_usage
+from citygate.store.state import TRADES, State
+from citygate.store.steps import Step
+from citygate_contracts import topics
 
-NAME = "cashout"
-_REST_SECONDS = 0.15
-_OVERDUE_SECONDS = 1
-"""Booked days go first, until provisional ones have waited this much longer than their rest."""
+router = Router("cashout")
+router.publisher(topics.SETTLEMENTS, topics.CASHOUTS, topics.BALANCES, topics.ALERTS)
+
+_ACCOUNT_DAYS_PER_STEP = 3000
 
 
-async def _calculate(worker: Worker, state: State, month: str, marks: Queue) -> bool:
-    """False if all these days still wait to be counted."""
-    system, store, books = worker.system, worker.system.store, state.books
-    tariff, now = books.tariff, books.now
-    marked = sorted(map(date.fromisoformat, marks))
-    in_books = [day for day in marked if day >= books.first_gas_day]
-    usage = await load_usage(store, system.usage, state, in_books, even_pending=False)
-    if not (finished := [day.isoformat() for day in marked if day not in usage.pending]):
-        return False
-    write = Write(store, oldest_cause(marks[day] for day in finished))
-    write.done(NAME, state, finished)
-    if not (ready := [day for day in in_books if day not in usage.pending]):
-        await worker.commit(write)
-        return True
+@router.job
+async def cash_out_marked_days(worker: Worker) -> None:
+    state = await worker.system.store.state(worker.name)
+    if len(queue := state.queues[worker.name]) > 1:
+        accounts = len((await worker.system.usage.read(state, [])).known_accounts)
+    else:
+        accounts = len(queue)
+    for days in _steps(state, max(_ACCOUNT_DAYS_PER_STEP // (accounts + 1), 1)):
+        await _cash_out(worker, days)
 
-    reference = await system.facts.reference(month, ready, usage.known_accounts, tariff)
-    days = [Day(day, usage.tallies, reference, tariff, now) for day in ready]
-    periods = [day.isoformat() for day in ready]
-    lines = [line for day in days for line in day.lines]
-    entries = await ledger.book(store, write, NAME, lines, periods, ["daily_cashout"], now)
 
-    version = state.version(NAME) + 1
-    stored = await results.days_of_month(store, month)
+def _steps(state: State, most: int) -> Iterator[list[date]]:
+    """A few days of one month at a time. Money goes first, so booked days do."""
+    books = state.books
+    for booked in (True, False):
+        for _, marks in by_month(state.queues[router.name]):
+            marked = sorted(map(date.fromisoformat, marks))
+            days = [day for day in marked if books.tariff.is_booked(day, books.now) == booked]
+            yield from (days[at : at + most] for at in range(0, len(days), most))
+
+
+async def _cash_out(worker: Worker, marked: Sequence[date]) -> None:
+    system, state = worker.system, await worker.system.store.state(worker.name)
+    queue, books = state.queues[worker.name], state.books
+    usage = await system.usage.read(state, [day for day in marked if day >= books.first_gas_day])
+    # A day that is still to be counted stays in the queue.
+    if not (done := [day for day in marked if day not in usage.pending and str(day) in queue]):
+        return
+    step = worker.step(state, (queue[str(day)] for day in done))
+    if ready := [day for day in done if day >= books.first_gas_day]:
+        month, known = month_of(ready[0]), usage.known_accounts
+        reference = await system.facts.reference(month, books.tariff, usage.uncounted, ready, known)
+        days = [Day(day, usage.tallies, reference, books.tariff, books.now) for day in ready]
+        lines = [line for day in days for line in day.lines]
+        entries = await ledger.book(
+            step, lines, list(map(str, ready)), ["daily_cashout"], reference
+        )
+        await _publish_results(step, month, days)
+        await _raise_alerts(step, days, known)
+        _pass_on(step, month, days)
+        worker.counts.update(days=len(days), entries=entries)
+    await step.finish(map(str, done))
+
+
+async def _publish_results(step: Step, month: str, days: Sequence[Day]) -> None:
+    totals, uncounted = await results.of_month(step.store, month)
     for day in days:
-        results.publish_day(write, day.gas_day, stored.get(day.gas_day, ()), day.accounts, version)
-        stored[day.gas_day] = day.accounts
-    accounts = (account for own in stored.values() for account in own)
-    balances = monthly_balances(accounts, (await ledger.decisions(store, month)).values())
-    booked = books.is_month_booked(month)
-    await results.publish_balances(store, write, month, balances, booked=booked, version=version)
-
-    scopes = [alerts.cashout_scope(period) for period in periods]
-    raised = [alert for day in days for alert in day_alerts(day, usage.known_accounts, tariff, now)]
-    if now and (latest := tariff.last_booked_day(now)) in ready:
-        scopes.append(alerts.OUTAGES)
-        raised += outage_alerts(days[ready.index(latest)])
-    await alerts.reconcile(store, write, NAME, scopes, raised)
-
-    write.mark("fees", *(day.gas_day.isoformat() for day in days if day.booked))
-    write.mark("settlement", *[month] * booked)
-    await worker.commit(write, days=len(days), entries=entries)
-    return True
+        await results.publish_day(step, day, totals)
+        if str(day.gas_day) in uncounted and not day.waits_for:
+            step.write.mark("settlement", TRADES)
+    decisions = await ledger.decisions(step.store, month)
+    await results.publish_balances(
+        step, month, monthly_balances(totals.values(), decisions.values())
+    )
 
 
-async def _work(worker: Worker) -> bool:
-    state = await worker.system.store.state(NAME)
-    queue, books = state.queues[NAME], state.books
-    # Money never waits. Provisional days rest between rounds, or a steady flow of reads would
-    # keep this service busy with figures that are out of date a moment later.
-    rest = worker.rests_until - time.monotonic()
-    booked = {
-        day: mark
-        for day, mark in queue.items()
-        if books.tariff.is_booked(date.fromisoformat(day), books.now)
-    }
-    if rest > 0 and len(booked) < len(queue):
-        worker.wake_after(rest)
-    if rest > 0 or (booked and rest > -_OVERDUE_SECONDS):
-        queue = booked
-    for month, marks in by_month(queue):
-        if await _calculate(worker, state, month, marks):
-            if not books.tariff.is_booked(date.fromisoformat(max(marks)), books.now):
-                worker.rests_until = time.monotonic() + _REST_SECONDS
-            return True
-    return False
+async def _raise_alerts(step: Step, days: Sequence[Day], known_accounts: frozenset[str]) -> None:
+    tariff, now = step.state.books.tariff, step.state.books.now
+    scopes = [alerts.cashout_scope(str(day.gas_day)) for day in days]
+    raised = [alert for day in days for alert in day_alerts(day, known_accounts, tariff, now)]
+    for day in days:
+        if now and day.gas_day == tariff.last_booked_day(now) and not day.waits_for:
+            scopes.append(alerts.OUTAGES)
+            raised += outage_alerts(day)
+    await alerts.reconcile(step, scopes, raised)
 
 
-SERVICE = Service(NAME, work=_work)
+def _pass_on(step: Step, month: str, days: Sequence[Day]) -> None:
+    """Fees and the month-end rest on booked days."""
+    if booked := [str(day.gas_day) for day in days if day.booked]:
+        step.write.mark("fees", *booked)
+        step.write.note_change(month)
+    if step.state.books.is_month_booked(month):
+        step.write.mark("settlement", month)

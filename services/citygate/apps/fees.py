@@ -1,49 +1,56 @@
-"""The special meter read fee, pipeline penalties, the balancing charge and the surcharge."""
+"""Booked days in; read fees, pipeline penalties, the balancing charge and the surcharge out."""
 
+from dataclasses import replace
 from datetime import date
 
-from citygate.rules.month import fees_of_day, fees_of_month
-from citygate.runtime.readiness import by_month, oldest_cause, uncalculated_days
-from citygate.runtime.service import Service, Worker
+from citygate.rules.month import Outcome, fees_of_day, fees_of_month
+from citygate.rules.reference import Reference
+from citygate.runtime.readiness import by_month, is_calculated
+from citygate.runtime.router import Router
+from citygate.runtime.system import Worker
 from citygate.store import alerts, ledger, results
-from citygate.store.state import Queue, State, Write
+from citygate.store.steps import Step
+from citygate_contracts import topics
 
-NAME = "fees"
+router = Router("fees")
+router.publisher(topics.FEES, topics.ALERTS)
+
 KINDS = ("special_read_fee", "pipeline_penalty", "balancing_charge", "transition_surcharge")
 
 
-async def _calculate(worker: Worker, state: State, month: str, marks: Queue) -> None:
-    system, store, books = worker.system, worker.system.store, state.books
-    stored = await results.days_of_month(store, month)
-    reference = await system.facts.reference(month, [], frozenset(), books.tariff)
-    outcomes = [
-        fees_of_day(day, stored.get(day, ()), reference, books)
-        for day in map(date.fromisoformat, marks)
-        if day >= books.first_gas_day
-    ]
-    accounts = [account for own in stored.values() for account in own]
-    outcomes.append(fees_of_month(month, accounts, reference, books))
-
-    write = Write(store, oldest_cause(marks.values()))
-    write.done(NAME, state, marks)
-    periods = [*marks, month]
-    lines = [line for own, _ in outcomes for line in own]
-    entries = await ledger.book(store, write, NAME, lines, periods, KINDS, books.now)
-    raised = [alert for _, own in outcomes for alert in own]
-    await alerts.reconcile(store, write, NAME, [alerts.fee_scope(p) for p in periods], raised)
-    await worker.commit(write, entries=entries)
-    await worker.pause_after(entries)
+@router.job
+async def charge_fees(worker: Worker) -> None:
+    for month, _ in by_month((await worker.system.store.state(worker.name)).queues[worker.name]):
+        await _charge_month(worker, month)
 
 
-async def _work(worker: Worker) -> bool:
-    await worker.system.pace.give_way()
-    state = await worker.system.store.state(NAME, "cashout")
-    for month, marks in by_month(state.queues[NAME]):
-        waiting = uncalculated_days(state, min(marks.values()).sequence)
-        if not any(day.startswith(month) for day in waiting):
-            await _calculate(worker, state, month, marks)
-            return True
-    return False
+async def _charge_month(worker: Worker, month: str) -> None:
+    store = worker.system.store
+    state = await store.state(worker.name, "cashout")
+    books, marks = state.books, dict(by_month(state.queues[worker.name])).get(month)
+    if not marks or not is_calculated(state, month, min(marks.values()).sequence):
+        return
+    step = worker.step(state, marks.values())
+    facts = await worker.system.facts.reference(month, books.tariff, {})
+    for day in sorted(map(date.fromisoformat, marks)):
+        accounts, is_whole, uncounted = await results.of_day(store, day)
+        # A day that is being rewritten is marked again once it is whole.
+        if is_whole and day >= books.first_gas_day:
+            reference = replace(facts, uncounted=uncounted)
+            await _book(
+                worker, step, str(day), fees_of_day(day, accounts, reference, books), reference
+            )
+    totals, uncounted = await results.of_month(store, month)
+    reference = replace(facts, uncounted=uncounted)
+    monthly = fees_of_month(month, list(totals.values()), reference, books)
+    await _book(worker, step, month, monthly, reference)
+    step.write.note_change(month)
+    await step.finish(marks)
 
 
-SERVICE = Service(NAME, work=_work)
+async def _book(
+    worker: Worker, step: Step, period: str, fees: Outcome, reference: Reference
+) -> None:
+    lines, raised = fees
+    worker.counts.update(entries=await ledger.book(step, lines, [period], KINDS, reference))
+    await alerts.reconcile(step, [alerts.fee_scope(period)], raised)

@@ -1,14 +1,19 @@
 """Confirmed deliveries."""
 
-from citygate.runtime.handlers import simple_facts
-from citygate.runtime.service import Service
+from citygate.runtime.arrivals import Arrivals
+from citygate.runtime.facts import store_facts
+from citygate.runtime.router import Router
 from citygate.store.state import Write
 from citygate_contracts import Nomination
 
+router = Router("nominations")
 
-def _mark(write: Write, nomination: Nomination) -> None:
+
+@router.subscriber("gas.nominations")
+async def take_nominations(arrivals: Arrivals) -> None:
+    await store_facts(arrivals, _open_its_day)
+
+
+def _open_its_day(write: Write, nomination: Nomination) -> None:
     write.open_days([nomination.gas_day])
     write.wakes.add("metering")
-
-
-SERVICE = Service("nominations", simple_facts("nominations", _mark))

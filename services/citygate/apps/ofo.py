@@ -2,14 +2,19 @@
 
 from datetime import date
 
-from citygate.runtime.handlers import simple_facts
-from citygate.runtime.service import Service
+from citygate.runtime.arrivals import Arrivals
+from citygate.runtime.facts import store_facts
+from citygate.runtime.router import Router
 from citygate.store.state import Write
 from citygate_contracts import OfoNotice
 
+router = Router("ofo")
 
-def _mark(write: Write, notice: OfoNotice) -> None:
+
+@router.subscriber("gas.ofo-notices")
+async def take_notices(arrivals: Arrivals) -> None:
+    await store_facts(arrivals, _mark_its_days)
+
+
+def _mark_its_days(write: Write, notice: OfoNotice) -> None:
     write.mark_days("cashout", notice.first_gas_day, notice.last_gas_day or date.max)
-
-
-SERVICE = Service("ofo", simple_facts("ofo-notices", _mark))

@@ -2,35 +2,36 @@
 
 from typing import Any
 
+from citygate.points.facts import store_enrollments
+from citygate.points.storing import store_by_point
 from citygate.rules.calendar import last_day
-from citygate.rules.roster import enrollment_of
-from citygate.runtime.alike_enrollments import sort_alike_enrollments
-from citygate.runtime.handlers import by_point, simple_facts
-from citygate.runtime.point_facts import store_enrollments
-from citygate.runtime.service import Service
+from citygate.runtime.arrivals import Arrivals
+from citygate.runtime.facts import store_facts
+from citygate.runtime.router import Router
 from citygate.store.state import Write
 
+router = Router("reference")
 
-def _mark_day(write: Write, fact: Any) -> None:
+
+@router.subscriber("gas.enrollments")
+async def take_enrollments(arrivals: Arrivals) -> None:
+    await store_by_point(arrivals, store_enrollments)
+
+
+@router.subscriber("gas.waivers", "gas.pipeline-penalties")
+async def take_facts_of_a_day(arrivals: Arrivals) -> None:
+    await store_facts(arrivals, _mark_its_day)
+
+
+@router.subscriber("gas.balancing-costs", "gas.transition-costs", "gas.capacity-customers")
+async def take_facts_of_a_month(arrivals: Arrivals) -> None:
+    await store_facts(arrivals, _mark_its_month)
+
+
+def _mark_its_day(write: Write, fact: Any) -> None:
     # The cashout service passes each booked day on to the fees service.
     write.mark_days("cashout", fact.gas_day, fact.gas_day)
 
 
-def _mark_month(write: Write, fact: Any) -> None:
+def _mark_its_month(write: Write, fact: Any) -> None:
     write.mark_days("fees", last_day(fact.month), last_day(fact.month))
-
-
-SERVICE = Service(
-    "reference",
-    by_point(
-        "enrollments",
-        lambda fact, stamp, _: ("", enrollment_of(fact, stamp)),
-        store_enrollments,
-        sort_alike_enrollments,
-    )
-    | simple_facts("waivers", _mark_day)
-    | simple_facts("pipeline-penalties", _mark_day)
-    | simple_facts("balancing-costs", _mark_month)
-    | simple_facts("transition-costs", _mark_month)
-    | simple_facts("capacity-customers", _mark_month),
-)

@@ -1,4 +1,4 @@
-"""Commands for whoever is on call: `rebuild`, `verify`, `dead-letters`, `archive`, `restore`."""
+"""Commands for whoever is on call: `rebuild`, `dead-letters`, `archive` and `restore`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,70 +7,32 @@ import typer
 
 from citygate.cli.options import JsonOption, KafkaOption, RedisOption, parse_month
 from citygate.cli.terminal import on_system, print_json, progress_bar, settings_from
+from citygate.cli.verify import verify
 from citygate.errors import BadInputError
 from citygate.nouns import counted
 
 if TYPE_CHECKING:
-    from citygate.operations.verify import Verdict
-    from citygate.runtime.service import System
+    from citygate.runtime.system import System
 
 
-def rebuild(kafka: KafkaOption = None, redis: RedisOption = None) -> None:
+def rebuild(
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Go on without this record, though it once counted."),
+    ] = None,
+    kafka: KafkaOption = None,
+    redis: RedisOption = None,
+) -> None:
     """Restore an empty or outdated Redis from Kafka. Stop the services first."""
     from citygate.operations import rebuild
 
     with progress_bar() as show:
-        done = on_system(
-            settings_from(kafka=kafka, redis=redis), lambda s: rebuild.rebuild(s, show)
-        )
+        settings = settings_from(kafka=kafka, redis=redis)
+        done = on_system(settings, lambda system: rebuild.rebuild(system, show, drop or ()))
     print(
         f"Restored {counted(done.lines, 'ledger line')}, {counted(done.decisions, 'decision')} and "
         f"{counted(done.records, 'input record')}. The services can start."
     )
-
-
-def verify(
-    month: Annotated[str | None, typer.Argument(help="By default, every month.")] = None,
-    month_flag: Annotated[
-        str | None, typer.Option("--month", metavar="M", help="The same.")
-    ] = None,
-    as_json: JsonOption = False,
-    kafka: KafkaOption = None,
-    redis: RedisOption = None,
-) -> None:
-    """Recompute a month from the stored facts; compare it with the ledger and the topics.
-
-    Exits 1 if they differ. Work in flight shows as a difference: run `status --wait` first.
-    """
-    from contextlib import aclosing
-
-    from citygate.operations import verify
-    from citygate.operations.source import StoreSource
-
-    asked = [parse_month(each) for each in (month, month_flag) if each]
-
-    async def check(system: "System") -> list["Verdict"]:
-        async with aclosing(StoreSource(system.settings)) as source:
-            months, verdicts = asked or await source.months(), []
-            with progress_bar() as show:
-                for each in months:
-                    verdicts.append(await verify.verify(source, system.kafka, each))
-                    show("Verifying", len(verdicts), len(months))
-            return verdicts
-
-    verdicts = on_system(settings_from(kafka=kafka, redis=redis), check)
-    if as_json:
-        print_json(verdicts)
-    elif not verdicts:
-        print("The books have no month yet.")
-    for each in () if as_json else verdicts:
-        found = counted(len(each.differences), "difference") if each.differences else "all agree"
-        notes = (
-            f", {each.held} held" * bool(each.held) + ", from daily totals" * each.reads_archived
-        )
-        print(f"{each.month}: {counted(each.lines, 'line')}{notes}; {found}.")
-        print(*(f"  {difference}\n" for difference in each.differences), sep="", end="")
-    raise typer.Exit(any(each.differences for each in verdicts))
 
 
 def dead_letters(
@@ -138,18 +100,18 @@ def archive(
 
 
 def restore(
-    month: Annotated[str, typer.Argument(help="Such as 2022-12.")],
+    months: Annotated[list[str], typer.Argument(metavar="MONTH...", help="Such as 2022-12.")],
     kafka: KafkaOption = None,
     redis: RedisOption = None,
 ) -> None:
-    """Bring an archived month's reads back from Kafka, and apply the corrections that waited."""
+    """Bring archived months' reads back from Kafka, and apply every change that waited."""
     from citygate.operations import restore
 
-    parse_month(month)
+    asked = [parse_month(month) for month in months]
     with progress_bar() as show:
         settings = settings_from(kafka=kafka, redis=redis)
-        months = on_system(settings, lambda system: restore.restore(system, month, show))
-    print(f"Restored {', '.join(months or [month])}. The services restate whatever changed.")
+        back = on_system(settings, lambda system: restore.restore(system, asked, show))
+    print(f"Restored {', '.join(back or asked)}. The services restate whatever changed.")
 
 
 def register(app: typer.Typer) -> None:

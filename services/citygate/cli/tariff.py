@@ -1,5 +1,6 @@
 """`citygate tariff show`, `check` and `apply`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,8 +12,8 @@ from citygate.errors import CitygateError
 from citygate.nouns import counted
 
 if TYPE_CHECKING:
-    from citygate.operations.tariff_change import Preview
-    from citygate.runtime.service import System
+    from citygate.rules.lines import Difference
+    from citygate.runtime.system import System
 
 tariff_app = typer.Typer(help="Show, check or change the tariff.", no_args_is_help=True)
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A tariff file or shipped name.")]
@@ -62,21 +63,19 @@ def check(file: File) -> None:
     print(f"{file} is a valid tariff, in force from {tariff.start}, with {assumed}.")
 
 
-def _show_preview(preview: "Preview") -> None:
+def _show_preview(changes: Sequence["Difference"]) -> None:
     from citygate.rules.amounts import NO_MONEY
 
-    width = max((len(change.line_id) for change in preview.changes), default=0)
-    if preview.changes:
+    width = max((len(change.line_id) for change in changes), default=0)
+    if changes:
         print(f"{'Line':<{width}} {'Booked $':>13} {'Would be $':>13} {'Change $':>13}")
     total = NO_MONEY
-    for line_id, booked, amount in preview.changes:
+    for line_id, booked, amount in changes:
         after = f"{'held':>13}" if amount is None else f"{amount:>13} {amount - booked:>+13}"
         print(f"{line_id:<{width}} {booked:>13} {after}")
         total += NO_MONEY if amount is None else amount - booked
     net = f"ESCOs would pay ${abs(total):,} {'more' if total >= 0 else 'less'} in all"
-    print(f"{counted(len(preview.changes), 'line')} would change; {net}.")
-    if preview.archived:
-        print(f"Not shown, and restated only once restored: {', '.join(preview.archived)}.")
+    print(f"{counted(len(changes), 'line')} would change; {net}.")
 
 
 @tariff_app.command()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from citygate.cli.options import parse_day
 
 if TYPE_CHECKING:
-    from citygate.runtime.service import System
+    from citygate.runtime.system import System
     from citygate.settings import Settings
 
 T = TypeVar("T")

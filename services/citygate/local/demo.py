@@ -27,8 +27,8 @@ from citygate.operations.status import caught_up
 from citygate.reports.statement import write_statements
 from citygate.reports.wording import who_pays
 from citygate.runtime.host import Host
-from citygate.runtime.service import System
 from citygate.runtime.startup import connected
+from citygate.runtime.system import System
 from citygate.settings import Settings
 from citygate.tariffs.loading import shipped
 from citygate_contracts import INPUTS, Alert, LedgerEntry, TradeDecision, topics

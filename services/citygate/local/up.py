@@ -47,7 +47,8 @@ def running_servers(
         }
         # With a stable id the services rejoin at once after a crash.
         worker_id = settings.worker_id or ("local" if servers.kafka.durable else "")
-        local = Settings(**{**dict(settings), **defaults, **where, "worker_id": worker_id})
+        given = {name: getattr(settings, name) for name in settings.model_fields_set}
+        local = Settings(**{**given, **defaults, **where, "worker_id": worker_id})
         asyncio.run(_create_topics(local))
         with announced(**where, topic_prefix=settings.topic_prefix):
             yield local, servers
@@ -98,5 +99,6 @@ def up(
         host = stack.enter_context(hosting(local, list(SERVICES.values()), listener))
         address = f"http://{settings.http_host}:{host.http_port}"
         host.on_ready = lambda: say(f"Ready. The console is at {address}. Ctrl-C stops everything.")
+        host.say = say
         stack.enter_context(on_stop_signals(host.stop))
         host.run()

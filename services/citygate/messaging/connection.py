@@ -18,6 +18,14 @@ _DENIED = (
     errors.GroupAuthorizationFailedError,
     errors.ClusterAuthorizationFailedError,
 )
+_SILENT = (
+    errors.KafkaConnectionError,
+    errors.KafkaTimeoutError,
+    errors.KafkaUnavailableError,
+    errors.NodeNotReadyError,
+    errors.RequestTimedOutError,
+    OSError,
+)
 
 
 def security(settings: Settings) -> dict[str, Any]:
@@ -98,5 +106,7 @@ def explained(settings: Settings) -> Iterator[None]:
             f"Kafka at {settings.kafka} denies this user access ({error}); grant the ACLs in "
             "docs/security.md."
         ) from None
-    except (errors.KafkaError, OSError) as error:
+    except _SILENT as error:
         raise _unreachable(settings) from error
+    except errors.KafkaError as error:
+        raise UnreachableError(f"Kafka at {settings.kafka} cannot serve: {error}") from error

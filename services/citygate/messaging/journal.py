@@ -26,11 +26,15 @@ class ClockMoved(Struct, tag="clock"):
     now: datetime
 
 
+class ClockModeSet(Struct, tag="clock_mode"):
+    mode: str
+
+
 class DeadLettersResolved(Struct, tag="resolved"):
     ids: list[str]
 
 
-Entry = Opened | TariffApplied | ClockMoved | DeadLettersResolved
+Entry = Opened | TariffApplied | ClockMoved | ClockModeSet | DeadLettersResolved
 _DECODER = msgspec.json.Decoder(Entry)
 
 
@@ -42,6 +46,7 @@ class Journal:
     clocks: list[tuple[int, datetime]]
     """Each time that the clock was given, after the Kafka timestamp at which it was."""
     resolved: set[str]
+    clock_mode: str = ""
 
     def clock_at(self, timestamp: int | None = None) -> datetime | None:
         earlier = (now for at, now in self.clocks if timestamp is None or at < timestamp)
@@ -69,6 +74,8 @@ async def read_journal(kafka: Kafka) -> Journal | None:
                 journal.tariff = entry.tariff
             elif journal and isinstance(entry, ClockMoved):
                 journal.clocks.append((record.timestamp, entry.now))
+            elif journal and isinstance(entry, ClockModeSet):
+                journal.clock_mode = entry.mode
             elif journal and isinstance(entry, DeadLettersResolved):
                 journal.resolved.update(entry.ids)
     return journal

@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterable,
 from contextlib import asynccontextmanager, suppress
 from typing import Any, Protocol
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.protocol.metadata import MetadataRequest
@@ -16,7 +16,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 from citygate.errors import RefusedError, UnreachableError
 from citygate.messaging.connection import REQUEST_TIMEOUT_MS, client_options, explained, probe
 from citygate.messaging.layout import MAX_RECORD_BYTES, PLANS
-from citygate.messaging.odd_headers import tolerate_odd_headers
+from citygate.messaging.workarounds import tolerate_odd_headers
 from citygate.settings import Settings
 
 Partition = tuple[str, int]
@@ -56,7 +56,9 @@ class Kafka:
         self.settings = settings
         self.prefix = settings.topic_prefix
         self._admin = AIOKafkaAdminClient(**client_options(settings))
-        self._offsets = self._consumer()
+        self._client = AIOKafkaClient(**client_options(settings))
+        # It learns of one topic at a time, and backs off after each.
+        self._offsets = self._consumer(retry_backoff_ms=5)
         self._brokers, self.is_tansu = 1, False
         self._true_ends: dict[Partition, tuple[int, int]] = {}
         # Not idempotent: that producer can wedge, and every subscriber must drop repeats anyway.
@@ -68,13 +70,14 @@ class Kafka:
             max_request_size=MAX_RECORD_BYTES,
         )
 
-    def _consumer(self) -> Any:
+    def _consumer(self, **options: Any) -> Any:
         return AIOKafkaConsumer(
             **client_options(self.settings),
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             isolation_level="read_committed",
             fetch_max_wait_ms=50,
+            **options,
         )
 
     @classmethod
@@ -87,12 +90,14 @@ class Kafka:
             with explained(settings):
                 for client in (kafka._admin, kafka._producer, kafka._offsets):
                     await client.start()
+                await kafka._client.bootstrap()
                 cluster = await kafka._metadata(())
             kafka._brokers = len(cluster["brokers"])
             kafka.is_tansu = str(cluster.get("cluster_id")).startswith("tansu")
             yield kafka
         finally:
-            closing = (kafka._producer.stop(), kafka._offsets.stop(), kafka._admin.close())
+            closing = [kafka._producer.stop(), kafka._offsets.stop()]
+            closing += [kafka._admin.close(), kafka._client.close()]
             await asyncio.gather(*map(close_quietly, closing))
 
     def unprefixed(self, topic: str) -> str:
@@ -105,11 +110,11 @@ class Kafka:
         return TopicPartition(self.prefix + partition[0], partition[1])
 
     async def _metadata(self, topics: Iterable[str]) -> Any:
-        """The admin client's public methods either list a shared cluster's every topic, which is
+        """The admin client's methods either list a shared cluster's every topic, which is
         slow, or let a lax broker create the named ones with its own defaults."""
         names = [self.prefix + topic for topic in topics]
         request = MetadataRequest(names, allow_auto_topic_creation=False)
-        return (await self._admin._send_request(request)).to_object()
+        return (await self._client.send(self._client.get_random_node(), request)).to_object()
 
     async def _described(self, topics: Iterable[str]) -> dict[str, list[int]]:
         """The partitions of those topics that exist and have leaders."""
@@ -182,10 +187,6 @@ class Kafka:
             raise UnreachableError(f"The topic {self.prefix}{absent} is missing or has no leader.")
         partitions = [(topic, number) for topic, own in described.items() for number in own]
         with explained(self.settings):
-            # Left to itself aiokafka learns of one topic at a time, and pauses after each.
-            await asyncio.gather(
-                *(self._offsets._client.add_topic(self.prefix + t) for t in topics)
-            )
             found = await ask([self._native(partition) for partition in partitions])
         return {partition: found[self._native(partition)] for partition in partitions}
 

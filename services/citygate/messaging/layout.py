@@ -5,7 +5,7 @@ from typing import NamedTuple
 from citygate_contracts import INPUTS, topics
 
 BOOKS = "gas.internal.books"
-"""The first gas day, the tariff, the clock and resolved dead letters, for a rebuild."""
+"""The first gas day, the tariff, the clock, its mode and resolved dead letters, for a rebuild."""
 WOKEN = ("metering", "cashout", "settlement", "fees", "clock")
 LEDGERS = (topics.SETTLEMENTS, topics.FEES)
 MAX_RECORD_BYTES = 16 * 1024 * 1024

@@ -3,19 +3,19 @@
 from typing import Any
 
 from citygate.errors import RefusedError
-from citygate.operations.rebuild import check_nothing_expired
+from citygate.operations.replay import check_nothing_expired
+from citygate.points.tallies import days_to_count, uncounted
+from citygate.points.transactions import in_every_shard
 from citygate.rules.calendar import DAY, add_months, month_of
-from citygate.runtime.service import System
-from citygate.runtime.startup import ready_state
-from citygate.runtime.tallies import days_to_count, uncounted
-from citygate.runtime.transactions import in_every_shard
+from citygate.runtime.startup import upgraded_state
+from citygate.runtime.system import System
 from citygate.store.pages import Table
 from citygate.store.shards import INTERVALS, READINGS, READS, Shard
 from citygate.store.state import State
 from citygate_contracts import INPUTS
 
 READ_TOPICS = [INPUTS[name].topic for name in ("meter-reads", "interval-reads", "register-reads")]
-_TABLES: tuple[Table[Any], ...] = (READS, INTERVALS, READINGS)
+READ_TABLES: tuple[Table[Any], ...] = (READS, INTERVALS, READINGS)
 
 
 def _first_kept_month(state: State, retention_months: int) -> str:
@@ -30,7 +30,7 @@ def _first_kept_month(state: State, retention_months: int) -> str:
 
 async def archive(system: System, retention_months: int) -> list[str]:
     """Returns the months whose reads left Redis."""
-    state = await ready_state(system.store)
+    state = await upgraded_state(system.store)
     await check_nothing_expired(system.kafka, READ_TOPICS)
     if expiring := {system.kafka.prefix + t for t in READ_TOPICS} & {
         *await system.kafka.expiring_topics()
@@ -41,14 +41,18 @@ async def archive(system: System, retention_months: int) -> list[str]:
         )
     kept_from, moved = _first_kept_month(state, retention_months), set()
     days = days_to_count(state, await system.store.open_days())
+    reach = state.books.tariff.reach_days * DAY
 
     async def drop_old_reads(shard: Shard) -> None:
-        if shard.meta.restoring or any(month_of(day) < kept_from for day in uncounted(shard, days)):
+        # A day that is yet to be counted may rest on reads that are far older than itself.
+        resting = [day - reach for day in uncounted(shard, days)]
+        meta = shard.meta
+        if meta.restoring or meta.restore_id or any(month_of(d) < kept_from for d in resting):
             raise RefusedError(
                 "Old days are still being counted or restored; try again after "
                 "`citygate status --wait 600`, or after `citygate restore` has finished."
             )
-        for table in _TABLES:
+        for table in READ_TABLES:
             for section in list(shard.meta.sections.get(table.name, ())):
                 if section[:7] < kept_from and section[:7] not in shard.meta.wanted:
                     shard.drop(table, section)

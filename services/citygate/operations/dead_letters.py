@@ -7,7 +7,7 @@ from pathlib import Path
 
 from citygate.errors import BadInputError
 from citygate.messaging import journal
-from citygate.runtime.service import System
+from citygate.runtime.system import System
 from citygate.store import monitoring
 from citygate.store.state import Write
 from citygate_contracts import (

@@ -14,18 +14,18 @@ from citygate.apps import (
     settlement,
 )
 from citygate.errors import BadInputError
-from citygate.runtime.service import Service
+from citygate.runtime.router import Router
 
 BILLING = [
-    module.SERVICE
+    module.router
     for module in (metering, nominations, prices, ofo, reference, cashout, settlement, fees, clock)
 ]
-CONSOLE = Service("console")
+CONSOLE = Router("console")
 SERVICES = {service.name: service for service in (*BILLING, CONSOLE)}
-HANDLERS = {topic: handler for service in BILLING for topic, handler in service.handlers.items()}
+SUBSCRIBERS = {topic: each for service in BILLING for topic, each in service.subscribers.items()}
 
 
-def chosen(names: Sequence[str]) -> list[Service]:
+def chosen(names: Sequence[str]) -> list[Router]:
     if unknown := set(names) - SERVICES.keys() - {"all"}:
         raise BadInputError(
             f'There is no service "{min(unknown)}"; choose from {", ".join(SERVICES)}, or all.'

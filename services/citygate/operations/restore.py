@@ -1,111 +1,127 @@
 """Bringing archived reads back from Kafka, and applying the changes that waited for them."""
 
-from collections.abc import Collection
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from datetime import date
 from functools import partial
+from secrets import token_hex
 from typing import Any
 
-from citygate.errors import BadInputError
-from citygate.operations.archive import READ_TOPICS
-from citygate.operations.rebuild import Progress, check_nothing_expired
-from citygate.operations.registry import HANDLERS
-from citygate.rules import intervals, registers
-from citygate.rules.calendar import DAY, add_months, days_from, first_day, last_day, month_of
-from citygate.runtime import derived_reads
-from citygate.runtime.arrivals import Arrivals
-from citygate.runtime.lookups import StoredReads
-from citygate.runtime.point_facts import TABLES, Sections, dated, merge_cells
-from citygate.runtime.service import System
-from citygate.runtime.startup import ready_state
-from citygate.runtime.tallies import follow_reads
-from citygate.runtime.transactions import in_every_shard
+from citygate.errors import BadInputError, RefusedError
+from citygate.operations.archive import READ_TABLES, READ_TOPICS
+from citygate.operations.replay import Progress, check_nothing_expired, replay, stored_ends
+from citygate.points import derived_reads
+from citygate.points.facts import TABLES, Sections, merge_cells
+from citygate.points.filing import by_shard
+from citygate.points.transactions import in_every_shard
+from citygate.rules.calendar import DAY, days_from, days_of, first_day, last_day, month_of
+from citygate.runtime.startup import upgraded_state
+from citygate.runtime.system import System
 from citygate.store.pages import Table
 from citygate.store.shards import INTERVALS, READINGS, READS, WATCH, Shard, load_all
-from citygate.store.state import Write
 
 
-def _neighbours(month: str, reach_days: int) -> set[str]:
-    reach = reach_days * DAY
-    return set(map(month_of, days_from(first_day(month) - reach, last_day(month) + reach)))
-
-
-def _months_around(month: str, shards: Collection[Shard], reach_days: int) -> set[str]:
-    """A month's estimates rest on the months before it, and those after it rest on its reads."""
-    wanted = {each for shard in shards for each in shard.meta.wanted}
-    unfinished = {each for shard in shards for each in shard.meta.restoring}
-    if month not in wanted | unfinished and all(shard.holds(month) for shard in shards):
-        raise BadInputError(f"{month} is not archived.")
-    months = _neighbours(month, reach_days) | unfinished
-    while more := {m for each in months & wanted for m in _neighbours(each, reach_days)} - months:
-        months |= more
+def _months_to_restore(
+    asked: Sequence[str], shards: Collection[Shard], reach_days: int
+) -> set[str]:
+    """Those asked for with their neighbours, and all that any held day needs."""
+    metas, reach = [shard.meta for shard in shards], reach_days * DAY
+    months = {month for meta in metas for month in meta.wanted | meta.restoring}
+    unfinished = any(meta.restore_id for meta in metas)
+    if not unfinished and not any(m in months or not s.holds(m) for m in asked for s in shards):
+        raise BadInputError(f"{', '.join(asked)} {'are' if asked[1:] else 'is'} not archived.")
+    for month in asked:
+        months.update(map(month_of, days_from(first_day(month) - reach, last_day(month) + reach)))
+    for ordinal in {day for m in metas for day in m.frozen | m.underived | m.deriving}:
+        day = date.fromordinal(ordinal)
+        months.update(map(month_of, days_from(day - reach, day)))
     return months
 
 
-async def _put_back(table: Table[Any], shard: Shard, arrived: Sections[Any], *, bulk: bool) -> None:
-    """Tallies are left alone: they were counted from these same facts."""
-    months = shard.meta.restoring
-    if table is not READS:
-        # The daily reads at a month's edge rest on the intervals and readings beyond it.
-        offsets = range(-3, 4) if table is READINGS else (-1, 0)
-        months = {add_months(month, offset) for month in months for offset in offsets}
-    own = {key: c for key, c in arrived.items() if key[:7] in months and not shard.holds(key[:7])}
-    await merge_cells(shard, table, own)
+class _Restore:
+    """Each method changes one shard. Meanwhile the services go on, and hold what they must."""
 
+    def __init__(self, months: set[str]) -> None:
+        self._id, self.months = token_hex(8), months
+        spans = [(first_day(month), last_day(month)) for month in months]
+        self._needed: dict[str, Collection[str]] = {
+            READS.name: {day.isoformat() for month in months for day in days_of(month)},
+            INTERVALS.name: {day for span in spans for day in derived_reads.interval_days(*span)},
+            READINGS.name: {m for span in spans for m in derived_reads.reading_months(*span)},
+        }
 
-async def _derive_again(table: Table[Any], section: str, shard: Shard) -> None:
-    cells = await shard.fetch(table, {section: None})
-    slots: Collection[int] = intervals.SLOTS
-    if table is INTERVALS:
-        derived = await derived_reads.from_intervals(shard, cells, {})
-    else:
-        by_point, slots = await derived_reads.registers_of(shard, cells), registers.SLOTS
-        derived = derived_reads.from_registers(by_point, derived_reads.reading_times(cells))
-    derived = {day: own for day, own in derived.items() if day[:7] not in shard.meta.archived}
-    changed = await derived_reads.put_derived(shard, slots, derived)
-    counted = {day: own for day, own in changed.items() if shard.holds(day[:7])}
-    await follow_reads(shard, StoredReads(shard), dated(counted), bulk=True)
+    def _check_is_mine(self, shard: Shard) -> None:
+        if shard.meta.restore_id != self._id:
+            raise RefusedError("Another `citygate restore` has taken over; let that one finish.")
 
+    async def begin(self, shard: Shard) -> None:
+        meta = shard.meta
+        meta.restore_id, meta.restoring = self._id, meta.restoring | self.months & meta.archived
+        meta.archived -= self.months
 
-async def _replay(system: System, progress: Progress) -> None:
-    store, done = system.store, 0
-    ends = await system.kafka.ends(READ_TOPICS)
-    # Every change up to these ends must have marked its month, or the replay would hide it.
-    await system.backlog.drained()
-    async for topic, records in system.kafka.read(ends):
-        put_back = partial(_put_back, TABLES[topic.removeprefix("gas.")])
-        write = Write(store)
-        arrivals = Arrivals(records, await store.state(), write, lambda _: None, divert=put_back)
-        await HANDLERS[topic](system, arrivals)
-        await system.commit(write)
-        progress("Replaying", done := done + len(records), sum(ends.values()))
+    async def put_back(self, table: Table[Any], arrived: Sections[Any], shard: Shard) -> None:
+        """Tallies are left alone: a day is either true to these same facts, or frozen."""
+        self._check_is_mine(shard)
+        needed = self._needed[table.name]
+        own = {key: c for key, c in arrived.items() if key in needed and not shard.holds(key[:7])}
+        await merge_cells(shard, table, own)
 
+    async def begin_deriving(self, shard: Shard) -> None:
+        self._check_is_mine(shard)
+        meta = shard.meta
+        due = {day for day in meta.underived if month_of(date.fromordinal(day)) in self.months}
+        meta.deriving |= due | {day.toordinal() for m in meta.restoring for day in days_of(m)}
+        meta.underived, meta.restoring = meta.underived - due, set()
 
-async def restore(system: System, month: str, progress: Progress) -> list[str]:
-    """Returns the months that came back. If it dies half way, run it again."""
-    state = await ready_state(system.store)
-    reach, shards = state.books.tariff.reach_days, await load_all(system.store, state)
-    months = _months_around(month, shards, reach)
-    await check_nothing_expired(system.kafka, READ_TOPICS)
+    async def derive(self, days: Sequence[date], points: Sequence[str], shard: Shard) -> None:
+        self._check_is_mine(shard)
+        changed = await derived_reads.derived_anew(shard, days, points, restoring=True)
+        derived_reads.put_reads(shard, changed)
 
-    async def begin(shard: Shard) -> None:
-        shard.meta.restoring |= months & shard.meta.archived
-        shard.meta.archived -= months
-
-    async def finish(shard: Shard) -> None:
-        for changed in months & shard.meta.wanted:
-            shard.expire(first_day(changed), last_day(changed) + reach * DAY)
-        for day in map(date.fromordinal, shard.meta.frozen):
+    async def finish(self, shard: Shard) -> None:
+        self._check_is_mine(shard)
+        meta = shard.meta
+        for table in READ_TABLES:
+            for section in list(meta.sections.get(table.name, ())):
+                if section[:7] in meta.archived:
+                    shard.drop(table, section)
+        for day in map(date.fromordinal, meta.frozen):
             shard.expire(day, day)
-        shard.meta.wanted -= months
-        shard.meta.restoring -= months
+        # A day that still cannot be counted is frozen again, and names the month that it lacks.
+        meta.restore_id, meta.deriving, meta.frozen = "", set(), set()
+        meta.wanted = meta.wanted if meta.underived else set()
         shard.unposted.add(WATCH)
 
-    await in_every_shard(system, begin)
-    await _replay(system, progress)
-    filled = await load_all(system.store, await system.store.state())
-    for table in (INTERVALS, READINGS):
-        sections = {each for shard in filled for each in shard.meta.sections.get(table.name, ())}
-        for section in sorted(each for each in sections if each[:7] in months):
-            await in_every_shard(system, partial(_derive_again, table, section))
-    await in_every_shard(system, finish)
-    return sorted(each for each in months if not all(shard.holds(each) for shard in shards))
+
+async def derive_in_parts(
+    system: System,
+    shard: Shard,
+    days: Sequence[date],
+    derive: Callable[[Sequence[date], Sequence[str], Shard], Awaitable[None]],
+) -> None:
+    """A transaction for each month and few points."""
+    for month in sorted(set(map(month_of, days))):
+        own = [day for day in days if month_of(day) == month]
+        for points in await derived_reads.derived_points(shard, own):
+            await in_every_shard(system, partial(derive, own, points), [shard.number])
+
+
+async def restore(system: System, asked: Sequence[str], progress: Progress) -> list[str]:
+    """Returns the months that came back. If it dies half way, run it again."""
+    state = await upgraded_state(system.store)
+    await stored_ends(system, READ_TOPICS)
+    tariff, before = state.books.tariff, await load_all(system.store, state)
+    work = _Restore(_months_to_restore(asked, before, tariff.reach_days))
+    await check_nothing_expired(system.kafka, READ_TOPICS)
+
+    await in_every_shard(system, work.begin)
+    # From here on the services keep what arrives, so the replay need go no further than this.
+    ends = await stored_ends(system, READ_TOPICS)
+    async for batch in replay(system.kafka, ends, progress, "Replaying"):
+        for number, own in enumerate(by_shard(batch, tariff, state.shards)):
+            await in_every_shard(system, partial(work.put_back, TABLES[batch.name], own), [number])
+    await in_every_shard(system, work.begin_deriving)
+    for shard in await load_all(system.store, await system.store.state()):
+        days = sorted(map(date.fromordinal, shard.meta.deriving))
+        await derive_in_parts(system, shard, days, work.derive)
+    await in_every_shard(system, work.finish)
+    return sorted(month for month in work.months if not all(each.holds(month) for each in before))

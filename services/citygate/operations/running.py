@@ -11,7 +11,7 @@ from citygate.operations.registry import BILLING, CONSOLE
 from citygate.operations.source import StoreSource
 from citygate.runtime.host import Host
 from citygate.runtime.http import Asgi, listen, serving, with_probes
-from citygate.runtime.service import Service
+from citygate.runtime.router import Router
 from citygate.settings import Settings
 from citygate.tariffs.loading import load_tariff
 
@@ -44,7 +44,7 @@ def _console(settings: Settings) -> Asgi:
 
 @contextmanager
 def hosting(
-    settings: Settings, services: Sequence[Service], listener: socket.socket | None = None
+    settings: Settings, services: Sequence[Router], listener: socket.socket | None = None
 ) -> Iterator[Host]:
     """A host that is ready to `run`, with its HTTP port already answering."""
     host = Host(settings, load_tariff(settings.tariff), services, BILLING)

@@ -6,33 +6,28 @@ from contextlib import AsyncExitStack
 from dataclasses import replace
 from datetime import date, datetime
 
-from citygate.errors import RefusedError, StoreChangedError, UnreachableError
+from citygate.errors import ArchivedError, RefusedError, StoreChangedError, UnreachableError
 from citygate.operations.registry import BILLING
+from citygate.points.lookups import StoredReads, roster_of
+from citygate.points.recount import recounted
+from citygate.points.tallies import HISTORY
 from citygate.reports.source import Operations
-from citygate.rules.calendar import DAY, first_day, last_day, month_of
+from citygate.rules.calendar import days_from, first_day, last_day
 from citygate.rules.month import Books, MonthFacts
 from citygate.rules.points import PointDay, point_days
-from citygate.rules.roster import Roster
-from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
-from citygate.rules.usage import count, counts_alike
-from citygate.runtime.lookups import StoredReads
+from citygate.rules.usage import first_counted_otherwise
 from citygate.runtime.startup import ready_state
-from citygate.runtime.tallies import HISTORY
 from citygate.settings import Settings
 from citygate.store import alerts, ledger, monitoring
 from citygate.store.connection import connect
 from citygate.store.facts import FactReader
-from citygate.store.shards import ENROLLMENTS, Shard, load_all
+from citygate.store.shards import load_all
 from citygate.store.state import QUEUES, State, Store
-from citygate.store.usage import UsageReader, load_usage
+from citygate.store.usage import UsageReader
 from citygate_contracts import Heartbeat, LedgerEntry
 
 _DEAD_LETTERS_SHOWN = 1000
-
-
-async def _roster(shard: Shard) -> Roster:
-    return Roster((await shard.fetch(ENROLLMENTS, {"": None}))[""])
 
 
 class StoreSource:
@@ -70,40 +65,37 @@ class StoreSource:
 
     async def months(self) -> list[str]:
         store, state = await self.open()
-        return sorted(set(map(month_of, await store.open_days(state.books.first_gas_day))))
+        return await store.months(state.books.first_gas_day)
 
-    async def _recounted(
-        self, store: Store, state: State, start: date, last: date, tariff: Tariff
-    ) -> dict[date, Tally]:
-        history = tariff.reach_days * DAY * tariff.scales_estimates
-        parts: dict[date, list[Tally]] = {
-            d: [] for d in await store.open_days(start - history, last)
-        }
-        for shard in await load_all(store, state):
-            roster, stored = await _roster(shard), StoredReads(shard)
-            for day, own in parts.items():
-                counted_from = start if day < start else state.books.first_gas_day
-                own.append(await stored.run(count(day, roster, tariff, counted_from)))
-                stored.forget_oldest()
-        return {day: Tally.sum(own) for day, own in parts.items()}
-
-    async def facts(
-        self, month: str, tariff: Tariff | None = None, *, recount: bool = False
-    ) -> MonthFacts:
+    async def _month(
+        self, month: str, tariff: Tariff | None, since: date | None
+    ) -> tuple[MonthFacts, set[str]]:
         store, state = await self.open()
         books = replace(state.books, tariff=tariff or state.books.tariff)
-        start, last = max(first_day(month), books.first_gas_day), last_day(month)
-        days = await store.open_days(start, last)
-        usage = await load_usage(store, self._usage, state, days, even_pending=True)
-        span = (start - HISTORY + DAY * n for n in range((last - start + HISTORY).days + 1))
-        if recount or (
-            tariff and not all(counts_alike(d, tariff, state.books.tariff) for d in span)
-        ):
-            usage = replace(
-                usage, tallies=await self._recounted(store, state, start, last, books.tariff)
-            )
-        reference = await self._facts.reference(month, days, usage.known_accounts, books.tariff)
-        return MonthFacts(month, books, usage.tallies, reference, await ledger.decisions(store))
+        days = await store.open_days(max(first_day(month), books.first_gas_day), last_day(month))
+        if since:
+            usage, archived = await recounted(store, state, books, days, since)
+        else:
+            usage, archived = await self._usage.read(state, days, even_pending=True), set()
+        reference = await self._facts.reference(
+            month, books.tariff, usage.uncounted, days, usage.known_accounts
+        )
+        facts = MonthFacts(month, books, usage.tallies, reference, await ledger.decisions(store))
+        return facts, archived
+
+    async def recounted(
+        self, month: str, tariff: Tariff | None = None, since: date = date.min
+    ) -> tuple[MonthFacts, set[str]]:
+        """With the days from `since` counted again, and the archived months that some needed."""
+        return await self._month(month, tariff, since)
+
+    async def facts(self, month: str, tariff: Tariff | None = None) -> MonthFacts:
+        in_force, span = (await self.books()).tariff, (first_day(month) - HISTORY, last_day(month))
+        since = first_counted_otherwise(days_from(*span), in_force, tariff) if tariff else None
+        facts, archived = await self._month(month, tariff, since)
+        if archived:
+            raise ArchivedError(max(archived))
+        return facts
 
     async def ledger(self, month: str) -> list[LedgerEntry]:
         return await ledger.latest_entries((await self.open())[0], month)
@@ -118,10 +110,10 @@ class StoreSource:
         store, state = await self.open()
         if day < state.books.first_gas_day:
             return []
-        tallies = (await load_usage(store, self._usage, state, [day], even_pending=True)).tallies
+        tallies = (await self._usage.read(state, [day], even_pending=True)).tallies
         rows = []
         for shard in await load_all(store, state):
-            members = (await _roster(shard)).on(day)
+            members = (await roster_of(shard)).on(day)
             own = {p: each for p, each in members.items() if account_id in (None, each.account_id)}
             rows += await StoredReads(shard).run(point_days(day, own, tallies, state.books.tariff))
         return sorted(rows, key=lambda row: row.service_point_id)

@@ -9,8 +9,8 @@ from citygate.errors import UnreachableError
 from citygate.operations.source import services_down
 from citygate.rules.deadlines import falls_due
 from citygate.runtime.backlog import until
-from citygate.runtime.service import System
 from citygate.runtime.startup import connected, ready_state
+from citygate.runtime.system import System
 from citygate.settings import Settings
 from citygate.store import alerts, ledger, monitoring, outbox
 from citygate.store.state import QUEUES

@@ -7,6 +7,7 @@ from typing import Any
 from citygate.rules import tally as t
 from citygate.rules.calendar import month_of
 from citygate.rules.daily import Day
+from citygate.rules.estimates import movements_out_of_range
 from citygate.rules.lines import Line
 from citygate.rules.plausibility import per_therm_prices
 from citygate.rules.prices import Prices
@@ -47,6 +48,11 @@ CODES: dict[str, tuple[Any, str, str]] = {
         "warning",
         "Registers ran backwards or changed on {subject}, so these points are estimated",
         "If a meter was changed, publish a manual read for the day; else correct the reading.",
+    ),
+    "out_of_range": (
+        "critical",
+        "Figures worked out for {subject} are too large to be true, so they are not used",
+        "Revise or void the readings or intervals behind them.",
     ),
     "meter_outage_warning": (
         "warning",
@@ -115,8 +121,28 @@ CODES: dict[str, tuple[Any, str, str]] = {
     ),
     "archived_month": (
         "critical",
-        "A change needs the reads of {subject}, which are archived",
-        "Run `citygate restore {subject}` to apply it.",
+        "Days are held for want of the reads of {subject}, which are archived",
+        "Run `citygate restore {subject}`, and they are booked.",
+    ),
+    "failed_records": (
+        "critical",
+        "Valid messages on {subject} could not be stored, so they count nowhere",
+        "This is a fault in Citygate: see `citygate dead-letters`, and report it.",
+    ),
+    "intake_stopped": (
+        "critical",
+        "Too many messages on {subject} cannot be stored, so its intake and the clock have stopped",
+        "This is a fault in Citygate: report it. Nothing is lost, and nobody is fined meanwhile.",
+    ),
+    "service_failing": (
+        "critical",
+        "The {subject} service keeps failing, so its work waits",
+        "Its log has the details. Nothing is lost, and it keeps trying.",
+    ),
+    "books_differ": (
+        "critical",
+        "The ledger of {subject} is not what the stored facts give",
+        "Run `citygate verify {subject}` to see why, and add --repair to restate it.",
     ),
 }
 
@@ -155,6 +181,12 @@ def day_alerts(
     day: Day, known_accounts: Collection[str], tariff: Tariff, now: datetime | None
 ) -> Iterator[Alert]:
     tally, on = day.tally, day.gas_day
+    if day.waits_for:
+        # Its tally is partial or out of date, and `archived_month` says so.
+        return
+    wild = movements_out_of_range(on, day.tallies, tariff)
+    too_large = tally.pool.get(t.OUT_OF_RANGE, 0) + len(wild)
+    yield from alerts("out_of_range", on, tally.noted("out_of_range") + wild, too_large)
     yield from alerts(
         "unenrolled_read", on, tally.noted("unenrolled"), tally.pool.get(t.UNENROLLED, 0)
     )

@@ -104,7 +104,8 @@ class Day:
         now: datetime | None,
     ) -> None:
         self.gas_day = gas_day
-        self.tally = tallies[gas_day]
+        self.tallies, self.tally = tallies, tallies[gas_day]
+        self.waits_for = reference.waits_for(gas_day.isoformat())
         self.terms = tariff.on(gas_day)
         self.booked = tariff.is_booked(gas_day, now)
         self.notices = notices_on(gas_day, reference.ofo_notices)
@@ -159,7 +160,7 @@ class Day:
         adjustment = terms.automatic_adjustment if regime == "normal" else None
         cashed_out = not adjustment or is_cashed_out(imbalance, self.pool, adjustment, terms)
         priced = self._priced(position, regime) if cashed_out else []
-        missing = tuple({name: None for each in priced for name in each.price.missing})
+        missing = self.waits_for or tuple({n: None for each in priced for n in each.price.missing})
         amount = None if missing else sum((each.amount or NO_MONEY for each in priced), NO_MONEY)
         size = sum((each.slice.therms for each in priced), NO_THERMS)
         cashed = size if imbalance.therms > 0 else -size

@@ -88,6 +88,7 @@ def pipeline_penalties(
         }
         if not weights:
             unshared.append(penalty)
+        sharing_therms = sum(weights.values())
         for account_id, share in share_out(penalty.amount, weights).items():
             part = {
                 "penalty_id": penalty.penalty_id,
@@ -95,7 +96,7 @@ def pipeline_penalties(
                 "direction": penalty.direction,
                 "penalty_amount": str(penalty.amount + NO_MONEY),
                 "account_therms": str(weights[account_id]),
-                "sharing_therms": str(sum(weights.values())),
+                "sharing_therms": str(sharing_therms),
                 "share": str(share),
             }
             parts.setdefault(account_id, []).append(part)

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from citygate.rules.calendar import DAY
+from citygate.rules.limits import MAX_POOL_MOVEMENT
 from citygate.rules.reads import Lookup, actual, millitherms, needed
 from citygate.rules.roster import Membership
 from citygate.rules.tally import PAIRED_EARLIER_USAGE, PAIRED_USAGE, PAIRS, REPORTED, Tally
@@ -82,10 +83,28 @@ def weighted(history: History, terms: Terms) -> Iterator[tuple[date, int, int]]:
 def pool_movement(
     since: date, day: date, tallies: Mapping[date, Tally], tariff: Tariff
 ) -> Fraction:
-    """How the pool's usage changed from one like day to another.
+    """How the pool's usage changed from one like day to another; 1 if that is out of range."""
+    movement = _chained(since, day, tallies, tariff)
+    return movement if movement <= MAX_POOL_MOVEMENT else Fraction(1)
 
-    It is chained through the like days between them, each step over the meters that ran on both
-    days, so a meter that falls silent or joins does not look like a change in the weather.
+
+def scaled_from(tally: Tally) -> list[date]:
+    """The like days from which a day's estimates are scaled, the earliest first."""
+    return sorted(map(date.fromisoformat, {key.split("/", 1)[0] for key in tally.to_scale}))
+
+
+def movements_out_of_range(day: date, tallies: Mapping[date, Tally], tariff: Tariff) -> list[str]:
+    return [
+        f"the pool's movement since {since}"
+        for since in scaled_from(tallies[day])
+        if _chained(since, day, tallies, tariff) > MAX_POOL_MOVEMENT
+    ]
+
+
+def _chained(since: date, day: date, tallies: Mapping[date, Tally], tariff: Tariff) -> Fraction:
+    """Through the like days between, each step over the meters that ran on both of its days.
+
+    So a meter that falls silent or joins does not look like a change in the weather.
     """
     movement = Fraction(1)
     while day > since:

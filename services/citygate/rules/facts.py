@@ -131,6 +131,7 @@ class Facts:
             known_accounts=frozenset(account_id for names in named for account_id in names),
             nominations=by_day(standing("nominations", self.versions["nominations"])),
             prices=prices_from(self.versions["index-prices"], tariff),
+            uncounted={},
             **{field: standing(name, self.versions[name]) for name, field in FIELDS.items()},
         )
 

@@ -7,12 +7,15 @@ from fractions import Fraction
 from msgspec import Struct
 
 from citygate.rules.calendar import DAY
+from citygate.rules.limits import MAX_DAILY_THERMS
 from citygate.rules.reads import (
     INTERVALS,
+    INTERVALS_OUT_OF_RANGE,
     PART_DAY,
     Quantity,
     Read,
     derived_quantity,
+    note_of,
     quantity_of,
     therms_of,
 )
@@ -20,7 +23,7 @@ from citygate.rules.tariff import Tariff
 from citygate.rules.versions import NEVER, Stamp, Version, microseconds, version_of
 from citygate_contracts.inputs import IntervalRead, IntervalReadKey
 
-SLOTS = (INTERVALS, PART_DAY)
+SLOTS = (INTERVALS, PART_DAY, INTERVALS_OUT_OF_RANGE)
 REACH_DAYS = 2
 """A 25-hour interval can start on one gas day and end two later, across a 23-hour one."""
 
@@ -56,6 +59,10 @@ def daily_reads(day: date, intervals: Iterable[Interval], tariff: Tariff) -> lis
     if _tiles(live, start, end):
         total = sum((therms_of(span.quantity) for _, span in live), Fraction())
         received = max(interval.received for interval in touching if not interval.void)
+        if total > MAX_DAILY_THERMS:
+            # The device reported in time, so no fee is due even if its figure cannot be used.
+            reported: Read = Version(None, 0, 0, 0, received, INTERVALS, void=True)
+            return [reported, note_of(INTERVALS_OUT_OF_RANGE)]
         return [Version(derived_quantity(total), 0, 0, 0, received, INTERVALS)]
     reads: list[Read] = []
     # As with a daily read, a day that came whole and on time owes no fee once it is voided.
@@ -68,6 +75,8 @@ def daily_reads(day: date, intervals: Iterable[Interval], tariff: Tariff) -> lis
             if begins >= reached and span.end <= end:
                 therms += therms_of(span.quantity)
                 covered, reached = covered + span.end - begins, span.end
+        if therms > MAX_DAILY_THERMS:
+            return [*reads, note_of(INTERVALS_OUT_OF_RANGE)]
         seconds_left = (end - start - covered) // 1_000_000
         reads.append(Version(derived_quantity(therms, seconds_left), 0, 0, 0, NEVER, PART_DAY))
     return reads

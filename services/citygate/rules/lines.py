@@ -1,12 +1,13 @@
 """Ledger lines, and the entries that restate them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from citygate.rules.amounts import NO_MONEY
+from citygate.rules.limits import MAX_LISTED
 from citygate_contracts import LedgerEntry
 from citygate_contracts.fields import Kind
 
@@ -50,17 +51,56 @@ def _withdrawn() -> Detail:
     return {"withdrawn": "The line no longer applies.", "basis": {}}
 
 
+def hold(lines: Iterable[Line], missing: tuple[str, ...]) -> list[Line]:
+    """These lines, all held if anything is missing."""
+    return [replace(line, amount=None, missing=missing) if missing else line for line in lines]
+
+
+def with_withdrawn(
+    lines: Iterable[Line], booked: Iterable[str], waits_for: Callable[[str], tuple[str, ...]]
+) -> list[Line]:
+    """With a zero line for each booked one that is not among them, unless its period is held."""
+    current = {line.line_id: line for line in lines}
+    for name in set(booked) - current.keys():
+        withdrawn = Line(*split_line_id(name), NO_MONEY, _withdrawn)
+        (current[name],) = hold([withdrawn], waits_for(withdrawn.period))
+    return [line for _, line in sorted(current.items())]
+
+
+class Difference(NamedTuple):
+    line_id: str
+    booked: Decimal
+    amount: Decimal | None
+    """None if the line is held."""
+
+
+def differences(
+    lines: Iterable[Line], booked: Mapping[str, Booked], waits_for: Callable[[str], tuple[str, ...]]
+) -> Iterator[Difference]:
+    """The lines that are held, or are not booked at their amounts."""
+    for line in with_withdrawn(lines, booked, waits_for):
+        _, amount = booked.get(line.line_id, (0, NO_MONEY))
+        if line.amount != amount:
+            yield Difference(line.line_id, amount, line.amount)
+
+
+def _bounded(detail: Detail) -> Detail:
+    long = {k: rows for k, rows in detail.items() if isinstance(rows, list) and rows[MAX_LISTED:]}
+    for name, rows in long.items():
+        detail = detail | {name: rows[:MAX_LISTED], f"{name}_not_listed": len(rows) - MAX_LISTED}
+    return detail
+
+
 def restate(
     lines: Iterable[Line], booked: Mapping[str, Booked], now: datetime | None
 ) -> Iterator[LedgerEntry]:
     """The entries that take `booked` to `lines`. Both must cover the same kinds and periods."""
-    current = {line.line_id: line for line in lines}
-    for name in sorted(current.keys() | booked.keys()):
-        line = current.get(name) or Line(*split_line_id(name), NO_MONEY, _withdrawn)
+    for line in with_withdrawn(lines, booked, lambda _: ()):
+        name = line.line_id
         revision, amount = booked.get(name, (0, NO_MONEY))
         if line.amount is None or line.amount == amount:
             continue
-        detail = line.detail()
+        detail = _bounded(line.detail())
         yield LedgerEntry(
             event_id=f"{name}/{revision + 1}",
             line_id=name,

@@ -12,12 +12,13 @@ from citygate.rules.alerts import alerts, day_alerts, held_alerts
 from citygate.rules.calendar import days_of, last_day
 from citygate.rules.daily import AccountDay, Day
 from citygate.rules.daily_fees import pipeline_penalties, special_read_fees
-from citygate.rules.lines import Line
+from citygate.rules.lines import Line, hold
 from citygate.rules.month_end import month_end_lines
 from citygate.rules.monthly_fees import monthly_fees
 from citygate.rules.reference import Reference, Versions
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
+from citygate.rules.totals import AccountTherms
 from citygate.rules.trading import Balances, decide, monthly_balances
 from citygate_contracts import Alert, TradeDecision
 
@@ -51,22 +52,24 @@ def fees_of_day(
     lines, unshared = pipeline_penalties(day, accounts, reference, books.tariff)
     if books.has_passed(books.tariff.read_fee_at(day)):
         lines += special_read_fees(day, accounts, reference, books.tariff)
+    if missing := reference.waits_for(day.isoformat()):
+        return hold(lines, missing), []
     return lines, alerts("unshared_penalty", day, [each.penalty_id for each in unshared])
 
 
 def fees_of_month(
-    month: str, days: Sequence[AccountDay], reference: Reference, books: Books
+    month: str, days: Sequence[AccountTherms], reference: Reference, books: Books
 ) -> Outcome:
     booked = books.is_month_booked(month)
     lines = monthly_fees(month, days, reference, books.tariff) if booked else []
-    return lines, held_alerts("missing_costs", month, lines)
+    return hold(lines, reference.waits_for(month)), held_alerts("missing_costs", month, lines)
 
 
 def month_end(month: str, balances: Balances, reference: Reference, books: Books) -> Outcome:
     if not books.has_passed(books.tariff.month_end_at(month)):
         return [], []
     lines = month_end_lines(month, books.days_of(month), balances, reference.prices, books.tariff)
-    return lines, held_alerts("missing_price", month, lines)
+    return hold(lines, reference.waits_for(month)), held_alerts("missing_price", month, lines)
 
 
 @dataclass(frozen=True)

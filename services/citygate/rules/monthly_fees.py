@@ -7,11 +7,12 @@ from functools import partial
 from typing import NamedTuple
 
 from citygate.rules.amounts import NO_THERMS, plain, text
-from citygate.rules.daily import AccountDay
+from citygate.rules.limits import MAX_RATE_PER_THERM
 from citygate.rules.lines import Detail, Line
 from citygate.rules.reference import Reference
 from citygate.rules.tariff import Tariff
 from citygate.rules.terms import Terms
+from citygate.rules.totals import AccountTherms
 from citygate_contracts import BalancingCosts, CapacityCustomer, TransitionCosts
 from citygate_contracts.fields import Kind
 
@@ -89,6 +90,14 @@ def _held(month: str, **found: object) -> Rate:
     return Rate(None, {"basis": {}}, tuple(missing))
 
 
+def _in_range(rate: Rate, figures: str) -> Rate:
+    """A divisor may be valid and still so small that the rate is absurd."""
+    if rate.per_therm is not None and abs(rate.per_therm) > MAX_RATE_PER_THERM:
+        wanted = f"{figures} that give a rate within ${MAX_RATE_PER_THERM:,} a therm"
+        return Rate(None, {"basis": {}}, (wanted,))
+    return rate
+
+
 def _detail(usage: Decimal, rate: Rate) -> Detail:
     return {"usage_therms": str(usage), "rate_per_therm": text(rate.per_therm), **rate.working}
 
@@ -114,13 +123,14 @@ def _charge(
 
 
 def monthly_fees(
-    month: str, days: Sequence[AccountDay], reference: Reference, tariff: Tariff
+    month: str, days: Sequence[AccountTherms], reference: Reference, tariff: Tariff
 ) -> list[Line]:
     terms = tariff.for_month(month)
     lines = []
     if terms.deliverability_portions or terms.cost_portions:
         costs = [each for each in reference.balancing_costs if each.month == month]
         rate = balancing_rate(costs[0], terms) if costs else _held(month, balancing_costs=costs)
+        rate = _in_range(rate, f"balancing-costs for {month}")
         usage = ((day.account_id, day.usage_therms) for day in days)
         lines += _charge("balancing_charge", month, usage, rate, terms)
     if terms.transition_surcharge:
@@ -129,6 +139,7 @@ def monthly_fees(
         rate = _held(month, transition_costs=figures, capacity_customers=customers)
         if not rate.missing:
             rate = transition_rate(figures[0], customers, terms)
+        rate = _in_range(rate, f"transition-costs for {month}")
         usage = ((day.account_id, day.surcharged_therms) for day in days)
         lines += _charge("transition_surcharge", month, usage, rate, terms)
     return lines

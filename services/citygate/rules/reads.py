@@ -12,13 +12,13 @@ from msgspec import Struct
 from citygate.errors import ArchivedError
 from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain, steps
 from citygate.rules.terms import Rounding
-from citygate.rules.versions import Cell, Stamp, Version, version_of
+from citygate.rules.versions import NEVER, Cell, Stamp, Version, version_of
 from citygate_contracts.inputs import MeterRead, MeterReadKey
 
 # Slots in order of precedence. `amr` is the commonest, and zero takes no room in the store.
 CORRECTION, AMR, INTERVALS, REGISTERS, MANUAL, ESTIMATE, SPREAD = range(-1, 6)
 # Notes on a day that are not reads of it.
-PART_DAY, BACKWARDS = 6, 7
+PART_DAY, BACKWARDS, INTERVALS_OUT_OF_RANGE, REGISTER_OUT_OF_RANGE = range(6, 10)
 
 SLOTS = {"correction": CORRECTION, "amr": AMR, "manual": MANUAL, "estimate": ESTIMATE}
 SOURCES = {slot: name for name, slot in SLOTS.items()} | {
@@ -27,6 +27,8 @@ SOURCES = {slot: name for name, slot in SLOTS.items()} | {
     SPREAD: "estimate, spread between register readings",
     PART_DAY: "intervals that do not tile the day",
     BACKWARDS: "a register that ran backwards",
+    INTERVALS_OUT_OF_RANGE: "intervals whose sum is out of range",
+    REGISTER_OUT_OF_RANGE: "register readings whose difference is out of range",
 }
 
 
@@ -101,6 +103,10 @@ def _therms_per(unit: str, heat_factor: str) -> Fraction:
 
 def derived_quantity(therms: Fraction, seconds_left: int = 0) -> Measure:
     return Measure(steps(therms, places=3), str(therms), seconds_left=seconds_left)
+
+
+def note_of(slot: int) -> Read:
+    return Version(None, 0, 0, 0, NEVER, slot)
 
 
 def therms_of(quantity: Quantity) -> Fraction:

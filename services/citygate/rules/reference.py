@@ -36,6 +36,13 @@ class Reference:
     balancing_costs: Sequence[BalancingCosts] = ()
     transition_costs: Sequence[TransitionCosts] = ()
     capacity_customers: Sequence[CapacityCustomer] = ()
+    uncounted: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The gas days whose usage a running system cannot count, each with what it lacks."""
+
+    def waits_for(self, period: str) -> tuple[str, ...]:
+        """Why every line of this gas day or month is held, if it is."""
+        days = (own for day, own in self.uncounted.items() if day.startswith(period))
+        return tuple(sorted({name for own in days for name in own}))
 
     def waived(self, day: date, relief: str) -> dict[str, str]:
         """The accounts that have this relief for the day, each with its reason."""

@@ -10,17 +10,26 @@ from msgspec import Struct
 
 from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain, steps
 from citygate.rules.calendar import DAY, days_from
-from citygate.rules.reads import BACKWARDS, REGISTERS, SPREAD, Read, derived_quantity
+from citygate.rules.limits import MAX_DAILY_THERMS
+from citygate.rules.reads import (
+    BACKWARDS,
+    REGISTER_OUT_OF_RANGE,
+    REGISTERS,
+    SPREAD,
+    Read,
+    derived_quantity,
+    note_of,
+)
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import NEVER, Stamp, Version, instant_at, microseconds, version_of
 from citygate_contracts.inputs import RegisterRead, RegisterReadKey
 
-SLOTS = (REGISTERS, SPREAD, BACKWARDS)
+SLOTS = (REGISTERS, SPREAD, BACKWARDS, REGISTER_OUT_OF_RANGE)
 MAX_GAP_DAYS = 66
 """Two monthly rounds. Readings further apart say nothing of the days between them."""
 _MAX_GAP = MAX_GAP_DAYS * 86_400_000_000
 CONTEXT_READINGS = 3
-"""How many readings either side of a changed one the affected days rest on."""
+"""How many steps between readings a day rests on: its own, the one before, and the one after."""
 
 
 class Dials(Struct, array_like=True, frozen=True, gc=False):
@@ -64,6 +73,30 @@ class Register:
             first, last = instant_at(near[0] - 1), instant_at(near[-1])
             days.update(days_from(self._tariff.gas_day_at(first), self._tariff.gas_day_at(last)))
         return days
+
+    def _walk(self, start: int, readings: Sequence[int], steps: int, way: int) -> int:
+        """Where so many steps lead, nearest reading first. A long gap ends the walk."""
+        for number in range(steps):
+            if number == len(readings) or abs(readings[number] - start) > _MAX_GAP:
+                return start + way * _MAX_GAP
+            start = readings[number]
+        return start
+
+    def _days(self, first: int, last: int) -> tuple[date, date]:
+        return self._tariff.gas_day_at(instant_at(first)), self._tariff.gas_day_at(instant_at(last))
+
+    def reach(self, at: int) -> tuple[date, date]:
+        """The first and last day that a reading at this time could bear on, if some are unknown."""
+        before, after = bisect_left(self.times, at), bisect_right(self.times, at)
+        first = self._walk(at, self.times[max(before - 1, 0) : before], 1, -1)
+        return self._days(first - 1, self._walk(at, self.times[after : after + 2], 2, 1))
+
+    def rests_on(self, day: date) -> tuple[date, date]:
+        """The first and last day on which a reading that is not known could change this one."""
+        start, stop = (microseconds(self._tariff.starts_at(each)) for each in (day, day + DAY))
+        before, after = bisect_right(self.times, start), bisect_left(self.times, stop)
+        first = self._walk(start, self.times[max(before - 2, 0) : before][::-1], 2, -1)
+        return self._days(first, self._walk(stop, self.times[after : after + 1], 1, 1))
 
     def _advance(self, end: int) -> Fraction | None:
         """The plain difference from the reading before, if both can be of one meter."""
@@ -116,8 +149,10 @@ class Register:
         reported: list[Read] = []
         if received != NEVER:
             reported.append(Version(None, 0, 0, 0, received, REGISTERS, void=True))
+        if any(isinstance(therms, Fraction) and therms > MAX_DAILY_THERMS for therms in usage):
+            return [*reported, note_of(REGISTER_OUT_OF_RANGE)]
         if "backwards" in usage:
-            return [*reported, Version(None, 0, 0, 0, NEVER, BACKWARDS)]
+            return [*reported, note_of(BACKWARDS)]
         if first == 0 or last == len(self.times) or "unknown" in usage:
             return reported
         shares = (
@@ -125,7 +160,9 @@ class Register:
             for end, therms in zip(ends, usage, strict=True)
             if isinstance(therms, Fraction)
         )
-        quantity = derived_quantity(sum(shares, Fraction()))
+        if (total := sum(shares, Fraction())) > MAX_DAILY_THERMS:
+            return [*reported, note_of(REGISTER_OUT_OF_RANGE)]
+        quantity = derived_quantity(total)
         if (self.times[first - 1], self.times[last]) == (start, stop):
             return [Version(quantity, 0, 0, 0, received, REGISTERS)]
         return [*reported, Version(quantity, 0, 0, 0, NEVER, SPREAD)]

@@ -22,8 +22,8 @@ from msgspec import Struct
 ) = range(11)
 COLUMNS = 11
 
-# The columns of the pool's row. The last three compare a day with the like day before it.
-UNENROLLED, REPORTED, PAIRS, PAIRED_USAGE, PAIRED_EARLIER_USAGE = range(5)
+# The columns of the pool's row. Those of pairs compare a day with the like day before it.
+UNENROLLED, REPORTED, PAIRS, PAIRED_USAGE, PAIRED_EARLIER_USAGE, OUT_OF_RANGE = range(6)
 
 EXAMPLES = 5
 
@@ -50,11 +50,10 @@ class Tally(Struct, array_like=True):
             points[point] = note
 
     def noted(self, what: str, account_id: str | None = None) -> list[str]:
-        groups = [
-            points
-            for key, points in self.examples.items()
-            if key == f"{what}/{account_id}" or (account_id is None and key.startswith(f"{what}/"))
-        ]
+        if account_id is None:
+            groups = [own for key, own in self.examples.items() if key.startswith(f"{what}/")]
+        else:
+            groups = [self.examples.get(f"{what}/{account_id}", {})]
         notes = sorted(pair for points in groups for pair in points.items())
         return [f"{point} ({note})" if note else point for point, note in notes]
 

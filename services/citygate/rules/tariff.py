@@ -9,8 +9,11 @@ from itertools import count, islice
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from citygate.rules.calendar import DAY, first_day, holidays_near, last_day
+from citygate.rules.calendar import DAY, days_from, first_day, holidays_near, last_day
 from citygate.rules.terms import TABLES, Marked, Moment, Terms
+
+_LONGEST_LIKE_DAY_GAP = 14
+"""A day is compared with the like day before it, however short the tariff's own lookback is."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Tariff:
         self.nominations_close_at = cache(self._nominations_close_at)
         self.booked_at = cache(self._booked_at)
         self.read_deadlines = cache(self._read_deadlines)
+        self.measures_movement = cache(self._measures_movement)
         self.zone = ZoneInfo(self.on(self.start).time_zone)
         self.aliases: dict[str, str] = {
             alias: index
@@ -54,6 +58,7 @@ class Tariff:
         self.scales_estimates = any(each.scaled for each in estimates)
         self.like_days: int = max(each.like_days for each in estimates)
         self.reach_days: int = max(
+            _LONGEST_LIKE_DAY_GAP,
             *(each.lookback_days for each in estimates),
             *(dated.value + 1 for dated in self.values["outage_days"]),
         )
@@ -104,6 +109,11 @@ class Tariff:
 
     def _is_business_day(self, day: date) -> bool:
         return day.weekday() < 5 and day not in holidays_near(self.on(day).holidays, day.year)
+
+    def _measures_movement(self, day: date) -> bool:
+        """Whether how the pool moved on this day may scale an estimate, of it or of a later day."""
+        within_reach = days_from(day, day + DAY * self.reach_days) if self.scales_estimates else ()
+        return any(self.on(each).estimates.scaled for each in within_reach)
 
     def earlier_like_day(self, day: date) -> date:
         """The latest day before this one that is, or is not, a business day as this one is."""

@@ -8,8 +8,8 @@ from decimal import Decimal
 
 from citygate.rules.amounts import NO_THERMS, exact_therms
 from citygate.rules.calendar import last_day
-from citygate.rules.daily import AccountDay
 from citygate.rules.tariff import Tariff
+from citygate.rules.totals import AccountTherms
 from citygate.rules.versions import Version, fact_from
 from citygate_contracts import Trade, TradeDecision
 from citygate_contracts.outputs import Rejection
@@ -41,7 +41,7 @@ def _move(balances: Balances, decision: TradeDecision) -> None:
         balances.setdefault(buyer, MonthlyBalance()).bought_therms += therms
 
 
-def monthly_balances(days: Iterable[AccountDay], decisions: Iterable[TradeDecision]) -> Balances:
+def monthly_balances(days: Iterable[AccountTherms], decisions: Iterable[TradeDecision]) -> Balances:
     carried: dict[str, Decimal] = {}
     for day in days:
         carried[day.account_id] = carried.get(day.account_id, NO_THERMS) + day.carried_therms
@@ -102,7 +102,7 @@ def decide(
     month: str,
     trades: Mapping[str, Version[str]],
     decided: Mapping[str, TradeDecision],
-    days: Iterable[AccountDay],
+    days: Iterable[AccountTherms],
     known_accounts: Collection[str],
     tariff: Tariff,
     reached_at: Mapping[str, datetime],

@@ -1,6 +1,6 @@
 """From reads and enrollments to each account's usage (Leaf 127.32, part 1)."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from fractions import Fraction
 
@@ -11,6 +11,7 @@ from citygate.rules.plausibility import HISTORY_DAYS, odd_reads, worth_a_look
 from citygate.rules.reads import (
     AMR,
     BACKWARDS,
+    INTERVALS_OUT_OF_RANGE,
     MANUAL,
     PART_DAY,
     Lookup,
@@ -40,7 +41,7 @@ def count(
     tally = Tally()
     reads = needed((yield day, only))
     punctual, usage = _actual_usage(day, reads, tariff)
-    if tariff.scales_estimates and usage:
+    if tariff.measures_movement(day) and usage:
         like_day = tariff.earlier_like_day(day)
         _pair_up(tally, usage, _actual_usage(like_day, needed((yield like_day, only)), tariff)[1])
     if day < first_gas_day:
@@ -69,6 +70,11 @@ def count(
         if best(reads[point]):
             tally.pool[t.UNENROLLED] = tally.pool.get(t.UNENROLLED, 0) + 1
             tally.note("unenrolled", "", point)
+    for point in [
+        p for p, cell in reads.items() if cell and cell[-1].slot >= INTERVALS_OUT_OF_RANGE
+    ]:
+        tally.pool[t.OUT_OF_RANGE] = tally.pool.get(t.OUT_OF_RANGE, 0) + 1
+        tally.note("out_of_range", "", point)
     _, before = _actual_usage(day - DAY, (yield day - DAY, only) if usage else {}, tariff)
     doubtful = worth_a_look(usage, before)
     for point, reason in (yield from odd_reads(day, doubtful, tariff)).items():
@@ -218,11 +224,16 @@ def counts_alike(day: date, one: Tariff, other: Tariff) -> bool:
         terms = tariff.on(day)
         return (
             *(terms.rounding.therm_places, terms.rounding.mode, terms.estimates),
-            *(terms.outage_days, terms.outage_warning_days, tariff.scales_estimates),
+            *(terms.outage_days, terms.outage_warning_days, tariff.measures_movement(day)),
             *(tariff.is_business_day(day), tariff.read_deadlines(day)),
         )
 
     return counting(one) == counting(other)
+
+
+def first_counted_otherwise(days: Iterable[date], one: Tariff, other: Tariff) -> date | None:
+    """From that day on, one tariff's tallies may not be the other's."""
+    return next((day for day in days if not counts_alike(day, one, other)), None)
 
 
 def days_touched(

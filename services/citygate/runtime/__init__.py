@@ -1,1 +1,1 @@
-"""What every service is built from: intake, work queues, the relay and supervision."""
+"""What any service needs: intake, jobs, the relay and health. It knows nothing of reads."""

@@ -1,27 +1,28 @@
 """One topic's records on their way in: each is checked alone, and a bad one is set aside."""
 
 from base64 import b64encode
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from citygate.messaging.kafka import Record
 from citygate.rules.versions import Stamp
-from citygate.runtime.pile import Pile
-from citygate.runtime.point_facts import Sections
-from citygate.store.shards import Shard
+from citygate.runtime.system import System
 from citygate.store.state import State, Write
-from citygate_contracts import DeadLetter, Fact, Input, InvalidMessageError, decode, parse_fact
+from citygate_contracts import INPUTS, DeadLetter, Fact, InvalidMessageError, decode, parse_fact
 
 T = TypeVar("T")
+ClockAt = Callable[[int], datetime | None]
+"""The books' clock when a record with this timestamp reached the system."""
 
 _KEPT_BYTES = 4 * 1024 * 1024
 _READABLE_BYTES = 64 * 1024
 
 
-class PointStorer(Protocol):
-    def __call__(self, shard: Shard, arrived: Sections[Any], *, bulk: bool) -> Awaitable[None]: ...
+def record_id(record: Record) -> str:
+    return f"{record.topic}/{record.partition}/{record.offset}"
 
 
 def written_at(record: Record) -> datetime:
@@ -41,7 +42,7 @@ def _text(raw: bytes | None) -> str | None:
 def dead_letter(record: Record, error: InvalidMessageError) -> DeadLetter:
     raw = record.value
     return DeadLetter(
-        dead_letter_id=f"{record.topic}/{record.partition}/{record.offset}",
+        dead_letter_id=record_id(record),
         topic=record.topic,
         partition=record.partition,
         offset=record.offset,
@@ -54,25 +55,18 @@ def dead_letter(record: Record, error: InvalidMessageError) -> DeadLetter:
 
 
 @dataclass
-class Arrivals:
+class Records:
+    """Some records of one input, and those of them that have been refused."""
+
+    name: str
+    """The input's, such as `meter-reads`."""
     records: Sequence[Record]
-    state: State
-    write: Write
-    """Committed with the records' offsets, once the handler has stored them."""
-    clock_at: Callable[[int], datetime | None]
-    """The books' clock when a record with this timestamp reached the system."""
-    bulk: bool = False
-    """Many more records are waiting."""
-    divert: PointStorer | None = None
-    """For a restore, which stores service points' facts in its own way."""
-    pile: Pile = field(default_factory=Pile)
-    """Where a handler may leave what it has checked, to store it with a later batch."""
-    refused: list[DeadLetter] = field(default_factory=list)
+    refused: list[DeadLetter] = field(default_factory=list, kw_only=True)
 
     def checked(
-        self, parse: Callable[[dict[str, Any], date], T], records: Sequence[Record] | None = None
+        self, parse: Callable[[dict[str, Any], date], T], only: Sequence[Record] | None = None
     ) -> Iterator[tuple[T, Record]]:
-        for record in self.records if records is None else records:
+        for record in self.records if only is None else only:
             try:
                 message = parse(decode(record.value), written_at(record).date())
             except InvalidMessageError as error:
@@ -83,8 +77,33 @@ class Arrivals:
     def refuse(self, record: Record, error: InvalidMessageError) -> None:
         self.refused.append(dead_letter(record, error))
 
-    def facts(
-        self, kind: Input, records: Sequence[Record] | None = None
-    ) -> Iterator[tuple[Fact, Stamp]]:
-        for fact, record in self.checked(lambda data, day: parse_fact(kind, data, day), records):
+    def facts(self, only: Sequence[Record] | None = None) -> Iterator[tuple[Fact, Stamp]]:
+        for fact, record in self.checked(partial(parse_fact, INPUTS[self.name]), only):
             yield fact, (record.timestamp, record.partition, record.offset)
+
+
+@dataclass(kw_only=True)
+class Arrivals(Records):
+    """What a subscriber's handler is given."""
+
+    system: System
+    state: State
+    write: Write
+    """Committed with the records' offsets, once the handler has stored them."""
+    clock_at: ClockAt
+    bulk: bool
+    """Many more records are waiting."""
+    buffer: "Buffer | None"
+    """The subscriber's, while there is a backlog."""
+
+
+class Buffer(Protocol):
+    """Where a handler may leave what it has checked, to be stored with later batches."""
+
+    def add(self, arrivals: Arrivals) -> None: ...
+
+    @property
+    def is_full(self) -> bool: ...
+
+    async def store(self, arrivals: Arrivals) -> None:
+        """Everything that was added."""

@@ -8,7 +8,7 @@ import asyncio
 import gc
 import threading
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -16,43 +16,22 @@ import structlog
 import uvloop
 
 from citygate.errors import CitygateError, UnreachableError
-from citygate.messaging.layout import notices
-from citygate.messaging.lean_records import use_lean_records
-from citygate.messaging.subscriber import subscribe
 from citygate.rules.tariff import Tariff
+from citygate.runtime.clock_mode import settle_clock_mode
 from citygate.runtime.health import Health
-from citygate.runtime.intake import Intake
+from citygate.runtime.inbox import stay_subscribed
 from citygate.runtime.pulse import Pulse, worker_name
 from citygate.runtime.relay import relay
-from citygate.runtime.service import Service, System, Worker
+from citygate.runtime.rounds import attempt, repeat
+from citygate.runtime.router import Router
 from citygate.runtime.startup import check_settings, connected, open_books
+from citygate.runtime.system import System, Worker
 from citygate.settings import Settings
 from citygate.store.monitoring import sign_off
-from citygate.store.outbox import Outbox
-from citygate.store.state import QUEUES
 
-_POLL_SECONDS = 1
 _LONGEST_PAUSE_SECONDS = 2
 
 log = structlog.get_logger()
-
-
-async def _repeat(step: Callable[[], Awaitable[bool]], wake: asyncio.Event) -> None:
-    """Polling too finds the work of a copy that died before it sent its notice."""
-    while True:
-        wake.clear()
-        if not await step():
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_POLL_SECONDS):
-                    await wake.wait()
-
-
-async def _stay_subscribed(service: Service, worker: Worker, joined: asyncio.Event) -> None:
-    system = worker.system
-    if topics := [*service.handlers, *([notices(service.name)] if service.work else [])]:
-        intake = Intake(service, worker, await system.store.offsets())
-        await subscribe(system.kafka, service.name, topics, intake, joined)
-    joined.set()
 
 
 class Host:
@@ -60,14 +39,16 @@ class Host:
         self,
         settings: Settings,
         tariff: Tariff,
-        services: Sequence[Service],
-        all_services: Sequence[Service],
+        services: Sequence[Router],
+        all_services: Sequence[Router],
     ) -> None:
         self.settings, self._tariff = settings, tariff
         self._services, self._all_services = services, all_services
         self.health = Health((each.name for each in services), settings.stall_seconds)
         self.http_port: int | None = None
         self.on_ready: Callable[[], object] = lambda: None
+        self.say: Callable[[str], object] = lambda _: None
+        """For what the person who starts the process must see, beside the log."""
         self._started = False
         self._stopping = threading.Event()
         self._interrupt: Callable[[], object] = lambda: None
@@ -79,13 +60,19 @@ class Host:
             with suppress(RuntimeError):
                 self._interrupt()
 
+    def _warn(self, advice: str) -> None:
+        log.warning("clock_mode", advice=advice)
+        self.say(advice)
+
     async def _check(self, system: System) -> None:
         warnings = await system.store.redis.check_durability()
-        state = await open_books(system, self._all_services, self._tariff)
+        state, journal = await open_books(system, self._all_services, self._tariff)
         if self._started:
             # A tariff applied since is followed, whatever this process was started with.
             return
         check_settings(self.settings, self._tariff, state.books)
+        runs_clock = any(service.name == "clock" for service in self._services)
+        await settle_clock_mode(system, state, journal, self._warn, runs_clock=runs_clock)
         if expiring := await system.kafka.expiring_topics():
             warnings.append(
                 f"Records on {', '.join(expiring)} would expire, and a rebuild needs them all: set "
@@ -110,15 +97,14 @@ class Host:
         joined = [asyncio.Event() for _ in self._services]
         steps = [self._pulse(system, joined)]
         for service, event in zip(self._services, joined, strict=True):
-            worker = Worker(system, self.health.counts[service.name])
-            steps.append(_stay_subscribed(service, worker, event))
-            if service.work:
-                system.nearby[service.name] = worker.has_work
-                steps.append(_repeat(partial(service.work, worker), worker.has_work))
-            if service.name in QUEUES:
-                outbox = Outbox(system.store, service.name)
-                publish = partial(relay, worker, outbox, self.health.observe)
-                steps.append(_repeat(publish, worker.has_events))
+            name = service.name
+            worker = system.nearby[name] = Worker(system, name, self.health.counts[name])
+            steps.append(stay_subscribed(service, worker, event))
+            for job in service.jobs:
+                worker.has_work.append(asyncio.Event())
+                steps.append(repeat(partial(attempt, job, worker), worker.has_work[-1]))
+            if service.publishes:
+                steps.append(repeat(partial(relay, worker, self.health.observe), worker.has_events))
         tasks = [asyncio.create_task(step) for step in steps]
         try:
             # `gather` would cancel each a second time, while it is leaving its consumer group.
@@ -164,7 +150,6 @@ class Host:
         # Batches are many short-lived objects with no cycles; the default would scan them often.
         gc.freeze()
         gc.set_threshold(200_000, 20, 20)
-        use_lean_records()
         give_up_at = time.monotonic() + self.settings.startup_seconds
         pause = 0.1
         while not self._stopping.is_set():

@@ -10,9 +10,9 @@ from datetime import UTC, datetime
 
 from citygate.errors import UnreachableError
 from citygate.rules.alerts import SEVERITIES
-from citygate.rules.calendar import month_of
 from citygate.runtime.health import Health
-from citygate.runtime.service import Service, System
+from citygate.runtime.router import Router
+from citygate.runtime.system import System
 from citygate.settings import Settings
 from citygate.store import alerts, ledger, monitoring, outbox, results
 from citygate.store.state import QUEUES, State
@@ -25,7 +25,7 @@ def worker_name(settings: Settings) -> str:
 
 class Pulse:
     def __init__(
-        self, system: System, services: Sequence[Service], health: Health, http_port: int | None
+        self, system: System, services: Sequence[Router], health: Health, http_port: int | None
     ) -> None:
         self._system, self._services, self._health = system, services, health
         self._http_port = http_port
@@ -45,7 +45,7 @@ class Pulse:
         if versions == self._measured:
             return
         self._measured = versions
-        health.held.set(len(await ledger.held_lines(store)))
+        health.held.set(await ledger.HELD.count(store))
         for topic, count in (await monitoring.dead_letter_counts(store)).items():
             health.dead_letters.labels(topic).set(count)
         severities: Counter[str] = Counter(
@@ -55,22 +55,22 @@ class Pulse:
             health.alerts.labels(severity).set(severities[severity])
         if books.now:
             day = books.tariff.last_booked_day(books.now)
-            accounts = (await results.days_of_month(store, month_of(day))).get(day, ())
+            accounts = (await results.of_day(store, day)).accounts
             points = sum(account.points for account in accounts)
             health.estimated.set(sum(each.estimated_points for each in accounts) / (points or 1))
 
     async def beat(self) -> None:
         system, health, store = self._system, self._health, self._system.store
         state = await store.state(*QUEUES)
-        lags = await system.backlog.lags([t for each in self._services for t in each.handlers])
+        lags = await system.backlog.lags([t for each in self._services for t in each.subscribers])
         offsets, depths = await store.offsets(), await outbox.depths(store)
         posted = sum(state.posted(shard) for shard in range(state.shards))
         heartbeats = []
         for service in self._services:
-            name, lag = service.name, sum(lags[topic] for topic in service.handlers)
-            stored = sum(at for (topic, _), at in offsets.items() if topic in service.handlers)
+            name, lag = service.name, sum(lags[topic] for topic in service.subscribers)
+            stored = sum(at for (topic, _), at in offsets.items() if topic in service.subscribers)
             stuck = [self._is_stuck(name, "intake", lag, stored)]
-            for topic in service.handlers:
+            for topic in service.subscribers:
                 health.lag.labels(name, topic).set(lags[topic])
             if name in QUEUES:
                 health.outbox.labels(name).set(depths[name])

@@ -1,20 +1,19 @@
 """When the days beneath a fee, a trade or a month-end have been calculated."""
 
-from collections.abc import Iterable
 from datetime import date
 
 from citygate.runtime.backlog import until
-from citygate.store.state import Mark, Queue, State, Store
+from citygate.store.state import Queue, State, Store
 
 
-def uncalculated_days(state: State, sequence: int) -> set[str]:
-    """Booked days that still wait for a change from `sequence`, or the last deadline, or before."""
+def is_calculated(state: State, month: str, sequence: int) -> bool:
+    """Whether its booked days have had every change up to `sequence` and the last deadline."""
     books, newest = state.books, max(sequence, state.clock_sequence)
-    return {
-        day
+    return not any(
+        mark.sequence <= newest and books.tariff.is_booked(date.fromisoformat(day), books.now)
         for day, mark in state.queues["cashout"].items()
-        if mark.sequence <= newest and books.tariff.is_booked(date.fromisoformat(day), books.now)
-    }
+        if day.startswith(month)
+    )
 
 
 async def calculated(store: Store, month: str) -> None:
@@ -22,8 +21,7 @@ async def calculated(store: Store, month: str) -> None:
     sequence = (await store.state()).sequence
 
     async def done() -> bool:
-        days = uncalculated_days(await store.state("cashout"), sequence)
-        return not any(day.startswith(month) for day in days)
+        return is_calculated(await store.state("cashout"), month, sequence)
 
     await until(done)
 
@@ -34,7 +32,3 @@ def by_month(queue: Queue) -> list[tuple[str, Queue]]:
     for item, mark in sorted(queue.items(), key=lambda pair: (pair[1].sequence, pair[0])):
         months.setdefault(item[:7], {})[item] = mark
     return list(months.items())
-
-
-def oldest_cause(marks: Iterable[Mark]) -> int | None:
-    return min((mark.since_ms for mark in marks), default=None)

@@ -3,9 +3,8 @@
 import time
 from collections.abc import Callable, Sequence
 
-from citygate.runtime.service import Worker
+from citygate.runtime.system import Worker
 from citygate.store.outbox import Event, Outbox
-from citygate_contracts import topics
 
 
 def first_wave(events: Sequence[Event]) -> Sequence[Event]:
@@ -19,18 +18,15 @@ def first_wave(events: Sequence[Event]) -> Sequence[Event]:
     return events
 
 
-async def relay(worker: Worker, outbox: Outbox, observe: Callable[[str, float], None]) -> bool:
-    """Publish one wave. `observe` is told each topic's seconds from input to event."""
-    if not (wave := first_wave(await outbox.take())):
-        return False
-    # Of a view that changed twice, only the newer state is worth sending.
-    events = {(each.topic, each.subject or each.key): each for each in wave}.values()
-    await worker.system.kafka.publish((each.topic, each.key, each.value) for each in events)
-    if any(each.topic == topics.SETTLEMENTS for each in events):
-        worker.system.pace.note_settlement()
-    now = time.time()
-    for topic, since_ms in {(each.topic, each.since_ms) for each in events}:
-        observe(topic, max(now - since_ms / 1000, 0))
-    await outbox.confirm(wave[-1])
-    worker.counts.update(published=len(events))
-    return True
+async def relay(worker: Worker, observe: Callable[[str, float], None]) -> None:
+    """Empty the outbox. `observe` is told each topic's seconds from input to event."""
+    outbox = Outbox(worker.system.store, worker.name)
+    while wave := first_wave(await outbox.take()):
+        # Of a view that changed twice, only the newer state is worth sending.
+        events = {(each.topic, each.subject or each.key): each for each in wave}.values()
+        await worker.system.kafka.publish((each.topic, each.key, each.value) for each in events)
+        now = time.time()
+        for topic, since_ms in {(each.topic, each.since_ms) for each in events}:
+            observe(topic, max(now - since_ms / 1000, 0))
+        await outbox.confirm(wave[-1])
+        worker.counts.update(published=len(events))

@@ -1,6 +1,5 @@
 """Opening the books, and refusing a store on which going on could bill wrongly."""
 
-import asyncio
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
@@ -14,12 +13,13 @@ from citygate.messaging.kafka import Kafka, Offsets
 from citygate.messaging.layout import LEDGERS
 from citygate.rules.month import Books
 from citygate.rules.tariff import Tariff
-from citygate.runtime.service import Service, System
+from citygate.runtime.router import Router
+from citygate.runtime.system import System
 from citygate.settings import Settings
-from citygate.store import ledger
+from citygate.store import ledger, shards
 from citygate.store.connection import connect
+from citygate.store.migration import migrate
 from citygate.store.monitoring import INPUT_TOPICS
-from citygate.store.shards import Shard
 from citygate.store.state import State, Store
 from citygate.tariffs.loading import check_filed, check_in_force, parse_tariff
 from citygate_contracts import LedgerEntry, TradeDecision, topics
@@ -53,12 +53,18 @@ async def ready_state(store: Store) -> State:
     return state
 
 
-async def _witnessed_offsets(system: System, services: Iterable[Service]) -> Offsets:
+async def upgraded_state(store: Store) -> State:
+    """For those who write what an earlier format has no place for. Call it before any other."""
+    await migrate(store)
+    return await ready_state(store)
+
+
+async def consumed_offsets(system: System, services: Iterable[Router]) -> Offsets:
     """What the services have told Kafka that they stored."""
     ends = await system.kafka.ends(INPUT_TOPICS)
     committed: Offsets = {}
     for service in services:
-        if own := [part for part, end in ends.items() if end and part[0] in service.handlers]:
+        if own := [part for part, end in ends.items() if end and part[0] in service.subscribers]:
             committed |= await system.kafka.committed(service.name, own)
     return committed
 
@@ -107,13 +113,9 @@ async def _check_offsets(system: System, witnessed: Offsets) -> None:
             raise behind(f"it holds records of {topic} that Kafka has lost")
 
 
-async def _check_shards(store: Store, state: State) -> None:
-    shards = [Shard(store, state, number) for number in range(state.shards)]
-    if not all(await asyncio.gather(*(shard.is_whole() for shard in shards))):
-        raise behind("it lacks reads that it once held")
-
-
-async def open_books(system: System, services: Iterable[Service], tariff: Tariff) -> State:
+async def open_books(
+    system: System, services: Iterable[Router], tariff: Tariff
+) -> tuple[State, journal.Journal]:
     """Kafka is always read before the store, since the store is always written first."""
     store, kafka = system.store, system.kafka
     await kafka.ensure_topics()
@@ -125,13 +127,13 @@ async def open_books(system: System, services: Iterable[Service], tariff: Tariff
             "knows nothing of. Check both addresses and the topic prefix, or use an empty Redis."
         )
     found = found or await _open_journal(system, tariff)
-    witnessed = await _witnessed_offsets(system, services)
+    witnessed = await consumed_offsets(system, services)
     if not await store.format():
         if found.clocks or found.tariff != found.opened.tariff or any(witnessed.values()):
             raise behind("it is empty, but these books have been in use")
         books = Books(parse_tariff(found.tariff), found.opened.first_gas_day, None)
         await store.create(found.opened.books_id, books, found.opened.shards)
-    state = await ready_state(store)
+    state = await upgraded_state(store)
     if state.books_id != found.opened.books_id:
         raise behind("it holds another system's books")
     if parse_tariff(found.tariff).fingerprint != state.books.tariff.fingerprint:
@@ -140,11 +142,12 @@ async def open_books(system: System, services: Iterable[Service], tariff: Tariff
             "with it again, or `citygate rebuild`."
         )
     await _check_offsets(system, witnessed)
-    await _check_shards(store, state)
+    if not await shards.are_whole(store, state):
+        raise behind("it lacks reads that it once held")
     await _check_emitted(system)
     if system.settings.require_filed_tariff:
         check_filed(state.books.tariff)
-    return state
+    return state, found
 
 
 def check_settings(settings: Settings, tariff: Tariff, books: Books) -> None:

@@ -5,11 +5,14 @@ from collections.abc import Iterable, Sequence
 from pydantic import TypeAdapter
 
 from citygate.rules.alerts import SEVERITIES
+from citygate.store.groups import Groups
 from citygate.store.outbox import emit
-from citygate.store.state import Store, Write
+from citygate.store.state import Store
+from citygate.store.steps import Step, Writes
 from citygate_contracts import Alert, topics
 
-_ALERTS = TypeAdapter(list[Alert])
+_OPEN = Groups("alerts")
+_FORMAT_1 = TypeAdapter(list[Alert])
 OUTAGES, TRADES, INPUTS = "outages", "trades", "inputs"
 _SCOPES = {
     "meter_outage": OUTAGES,
@@ -20,6 +23,9 @@ _SCOPES = {
     "conflict": INPUTS,
     "dead_letters": INPUTS,
     "archived_month": INPUTS,
+    "failed_records": INPUTS,
+    "intake_stopped": INPUTS,
+    "service_failing": INPUTS,
 }
 
 
@@ -31,43 +37,44 @@ def fee_scope(period: str) -> str:
     return f"fees/{period}"
 
 
+def audit_scope(month: str) -> str:
+    return f"audit/{month}"
+
+
 def scope_of(alert: Alert) -> str:
+    if alert.code == "books_differ":
+        return audit_scope(alert.subject)
     if alert.code in ("unshared_penalty", "missing_costs"):
         return fee_scope(alert.subject)
     return _SCOPES.get(alert.code) or cashout_scope(alert.subject.rsplit("/", 1)[-1])
 
 
-def _by_scope(alerts: Iterable[Alert]) -> dict[str, list[Alert]]:
-    scopes: dict[str, list[Alert]] = {}
+async def restore(writes: Writes, alerts: Iterable[Alert]) -> None:
+    """Take these as open, without raising them again."""
     for alert in alerts:
-        scopes.setdefault(scope_of(alert), []).append(alert)
-    return scopes
+        _OPEN.put(await writes.room(), scope_of(alert), alert.alert_id, alert.to_bytes())
 
 
-def restore(write: Write, alerts: Iterable[Alert]) -> None:
-    encoded = {scope: _ALERTS.dump_json(own) for scope, own in _by_scope(alerts).items()}
-    write.set_fields(write.key("alerts"), encoded)
+async def reconcile(step: Step, scopes: Sequence[str], alerts: Iterable[Alert]) -> None:
+    current: dict[str, dict[str, bytes]] = {scope: {} for scope in scopes}
+    for alert in alerts:
+        current[scope_of(alert)][alert.alert_id] = alert.to_bytes()
+    async for old, new in _OPEN.replace(step, current):
+        if not (old and new):
+            status = {"status": "raised" if new else "cleared"}
+            alert = Alert.model_validate_json(new or old or b"").model_copy(update=status)
+            name = alert.alert_id
+            emit(step.write, step.service, topics.ALERTS, name, alert.to_bytes(), name)
 
 
-async def reconcile(
-    store: Store, write: Write, service: str, scopes: Sequence[str], alerts: Iterable[Alert]
-) -> None:
-    key, current = store.key("alerts"), _by_scope(alerts)
-    for scope, raw in zip(scopes, await store.redis.fields(key, scopes), strict=True):
-        own = current.get(scope, [])
-        encoded = _ALERTS.dump_json(own) if own else None
-        if encoded == raw:
-            continue
-        write.add(*(("HSET", key, scope, encoded) if own else ("HDEL", key, scope)))
-        old = {alert.alert_id: alert for alert in _ALERTS.validate_json(raw or "[]")}
-        raised = [alert for alert in own if not old.pop(alert.alert_id, None)]
-        cleared = [alert.model_copy(update={"status": "cleared"}) for alert in old.values()]
-        for alert in (*cleared, *raised):
-            emit(write, service, topics.ALERTS, alert.alert_id, alert.to_bytes(), alert.alert_id)
+async def of_format_1(store: Store) -> list[Alert]:
+    stored = await store.redis.ask("HVALS", store.key("alerts"))
+    return [alert for raw in stored for alert in _FORMAT_1.validate_json(raw)]
 
 
 async def open_alerts(store: Store) -> list[Alert]:
     """The most severe first."""
-    stored = await store.redis.ask("HVALS", store.key("alerts"))
-    alerts = [alert for raw in stored for alert in _ALERTS.validate_json(raw)]
+    alerts = await of_format_1(store) or [
+        Alert.model_validate_json(raw) for raw in (await _OPEN.values(store)).values()
+    ]
     return sorted(alerts, key=lambda alert: (SEVERITIES.index(alert.severity), alert.alert_id))

@@ -10,12 +10,13 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import msgpack
+from cramjam import DecompressionError
 from redis import exceptions
 from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from citygate.errors import BadInputError, RefusedError, UnreachableError
+from citygate.errors import BadInputError, DamagedStoreError, RefusedError, UnreachableError
 from citygate.settings import Settings
 from citygate.store import scripts
 from citygate.store.pipeline import Pipeline
@@ -165,11 +166,38 @@ def explained(where: str) -> Iterator[None]:
             raise RefusedError(
                 f"The certificate of Redis at {where} is not trusted; set CITYGATE_REDIS_CA_FILE."
             ) from None
-        if isinstance(error, exceptions.ResponseError):
-            raise UnreachableError(f"Redis at {where} cannot serve: {error}") from None
-        raise UnreachableError(
-            f"Redis at {where} does not answer; start it, or check CITYGATE_REDIS."
-        ) from None
+        if "WRONGTYPE" in str(error):
+            raise _damaged("a key of the wrong type") from None
+        raise UnreachableError(f"Redis at {where} {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    said = str(error).rstrip(".")
+    if isinstance(error, exceptions.InvalidResponse):
+        return "is some other kind of server; check CITYGATE_REDIS."
+    if isinstance(error, exceptions.BusyLoadingError):
+        return "is still loading its data."
+    silent = (exceptions.ConnectionError, exceptions.TimeoutError, exceptions.RedisClusterException)
+    if not isinstance(error, (*silent, OSError)) or "max number of clients" in said:
+        return f"cannot serve: {said}."
+    if any(words in said for words in ("closed by server", "while writing", "while reading")):
+        return "closed the connection: it stopped, wants TLS, or refused a command. See its log."
+    return "does not answer; start it, or check CITYGATE_REDIS."
+
+
+def _damaged(what: str) -> DamagedStoreError:
+    return DamagedStoreError(
+        f"The store holds {what}. Stop every service and run `citygate rebuild`."
+    )
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Around the decoding of stored values, so that damage is never blamed on a record."""
+    try:
+        yield
+    except (ValueError, TypeError, ArithmeticError, DecompressionError) as error:
+        raise _damaged(f"{what} that cannot be read ({error})") from None
 
 
 def _options(settings: Settings, url: str) -> dict[str, Any]:

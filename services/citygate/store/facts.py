@@ -5,17 +5,18 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 import msgspec
+from cachetools import LRUCache
 
 from citygate.rules.reference import FIELDS, Reference, Versions, prices_from, standing
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Version, merge
-from citygate.store.connection import Plan
+from citygate.store.connection import Plan, reading
 from citygate.store.state import ALERTS, Store, Write
 
 _VERSION = msgspec.msgpack.Decoder(Version[str])
 _SECTIONED_BY = {"nominations": 1, "capacity-customers": 0}
 """The inputs too large to load whole, and which part of the key (a day, a month) divides them."""
-_CACHED_SECTIONS = 256
+_CACHED_FACTS = 20_000
 
 
 class Change(NamedTuple):
@@ -46,7 +47,8 @@ async def merge_facts(
     for (section_name, section), count in zip(sections.items(), replies_each, strict=True):
         write.guard(counters, section_name, (next(replies) or b"").decode())
         stored = [raw for _ in range(count) for raw in next(replies)]
-        olds = (_VERSION.decode(raw) if raw else None for raw in stored)
+        with reading(f"facts of {name}"):
+            olds = [_VERSION.decode(raw) if raw else None for raw in stored]
         merged = (
             Change(k, old, merge(old, v)) for (k, v), old in zip(section.items(), olds, strict=True)
         )
@@ -78,16 +80,25 @@ async def trade_arrivals(store: Store) -> dict[str, datetime]:
     return {trade_id: datetime.fromisoformat(raw.decode()) for trade_id, raw in stored.items()}
 
 
+class _Section(NamedTuple):
+    counter: bytes | None
+    facts: int
+    built: Any
+
+
 class FactReader:
     """Loads a section again only when it has changed."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._cache: dict[tuple[str, object], tuple[bytes | None, Any]] = {}
+        self._cache: LRUCache[tuple[str, Tariff], _Section] = LRUCache(
+            _CACHED_FACTS, lambda section: min(section.facts + 10, _CACHED_FACTS // 2)
+        )
 
     async def versions(self, section: str) -> Versions:
         stored = await self._store.redis.hash(self._store.key("facts", section))
-        return {key: _VERSION.decode(raw) for key, raw in stored.items()}
+        with reading(f"facts of {section}"):
+            return {key: _VERSION.decode(raw) for key, raw in stored.items()}
 
     async def _built(
         self, builders: Mapping[str, Callable[[Versions], Any]], tariff: Tariff
@@ -95,17 +106,22 @@ class FactReader:
         counters = await self._store.redis.fields(self._store.key("fact-versions"), list(builders))
         built = {}
         for (section, build), counter in zip(builders.items(), counters, strict=True):
-            cached = self._cache.pop((section, tariff), None)
-            if not cached or cached[0] != counter:
-                cached = counter, build(await self.versions(section) if counter else {})
-            self._cache[section, tariff] = cached
-            built[section] = cached[1]
-        while len(self._cache) > _CACHED_SECTIONS:
-            del self._cache[next(iter(self._cache))]
+            cached = self._cache.get((section, tariff))
+            if not cached or cached.counter != counter:
+                versions = await self.versions(section) if counter else {}
+                with reading(f"facts of {section}"):
+                    cached = _Section(counter, len(versions), build(versions))
+                self._cache[section, tariff] = cached
+            built[section] = cached.built
         return built
 
     async def reference(
-        self, month: str, days: Sequence[date], known_accounts: frozenset[str], tariff: Tariff
+        self,
+        month: str,
+        tariff: Tariff,
+        uncounted: Mapping[str, Sequence[str]],
+        days: Sequence[date] = (),
+        known_accounts: frozenset[str] = frozenset(),
     ) -> Reference:
         """With the nominations of `days` and the capacity customers of `month`."""
 
@@ -120,6 +136,7 @@ class FactReader:
         return Reference(
             known_accounts=known_accounts,
             nominations={day: built[f"nominations:{day}"] for day in days},
+            uncounted=uncounted,
             prices=built["index-prices"],
             **{FIELDS[name]: built[section] for name, section in sections.items()},
         )

@@ -6,12 +6,17 @@ from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
 
-from citygate.rules.calendar import days_of
-from citygate.rules.lines import Booked, Line, restate, split_line_id
-from citygate.store.connection import Plan, pairs
+from citygate.rules.calendar import days_of, last_day
+from citygate.rules.lines import Booked, Line, restate, split_line_id, with_withdrawn
+from citygate.rules.reference import Reference
+from citygate.store.connection import Plan, pairs, reading
+from citygate.store.groups import Groups
 from citygate.store.outbox import emit
 from citygate.store.state import Store, Write
+from citygate.store.steps import Step
 from citygate_contracts import LedgerEntry, TradeDecision, topics
+
+HELD = Groups("held")
 
 
 async def booked(
@@ -20,53 +25,66 @@ async def booked(
     plan = Plan()
     for period in periods:
         plan.add("HGETALL", store.key("lines", period))
-    return {
-        name: Booked(int(revision), Decimal(amount))
-        for reply in await store.redis.read(plan)
-        for name, value in pairs(reply).items()
-        if kinds is None or name[: name.index("/")] in kinds
-        for revision, amount in [value.decode().split()]
-    }
+    replies = await store.redis.read(plan)
+    with reading("ledger lines"):
+        return {
+            name: Booked(int(revision), Decimal(amount))
+            for reply in replies
+            for name, value in pairs(reply).items()
+            if kinds is None or name[: name.index("/")] in kinds
+            for revision, amount in [value.decode().split()]
+        }
 
 
-def record(write: Write, entry: LedgerEntry, raw: bytes) -> None:
-    write.add(
-        "HSET", write.key("lines", entry.period), entry.line_id, f"{entry.revision} {entry.amount}"
-    )
+def set_line(write: Write, line_id: str, line: Booked) -> None:
+    key = write.key("lines", split_line_id(line_id)[2])
+    if line.revision:
+        write.add("HSET", key, line_id, f"{line.revision} {line.amount}")
+    else:
+        write.add("HDEL", key, line_id)
+
+
+def keep_entry(write: Write, entry: LedgerEntry, raw: bytes) -> None:
     write.add("HSET", write.key("entries", entry.period[:7]), entry.event_id, raw)
     if entry.booked_at:
         write.add("ZADD", write.key("booked-at"), int(entry.booked_at.timestamp()), entry.event_id)
 
 
 async def book(
-    store: Store,
-    write: Write,
-    service: str,
+    step: Step,
     lines: Sequence[Line],
     periods: Sequence[str],
     kinds: Collection[str],
-    now: datetime | None,
+    reference: Reference,
 ) -> int:
     """Restate these kinds in these periods to `lines`. Returns how many entries that took."""
-    entries = list(restate(lines, await booked(store, periods, kinds), now))
-    for entry in entries:
-        raw = entry.to_bytes()
-        record(write, entry, raw)
-        emit(write, service, topics.ledger_topic(entry.kind), entry.account_id, raw, entry.line_id)
-    held: dict[str, dict[str, Sequence[str]]] = {}
-    for line in lines:
-        if line.amount is None:
-            held.setdefault(f"{service}/{line.period}", {})[line.line_id] = line.missing
-    write.set_fields(write.key("held"), {scope: json.dumps(own) for scope, own in held.items()})
-    if free := [scope for period in periods if (scope := f"{service}/{period}") not in held]:
-        write.add("HDEL", write.key("held"), *free)
-    return len(entries)
+    before, count = await booked(step.store, periods, kinds), 0
+    lines = with_withdrawn(lines, before, reference.waits_for)
+    for entry in restate(lines, before, step.state.books.now):
+        write, raw, count = await step.room(), entry.to_bytes(), count + 1
+        set_line(write, entry.line_id, Booked(entry.revision, entry.amount))
+        keep_entry(write, entry, raw)
+        topic = topics.ledger_topic(entry.kind)
+        emit(write, step.service, topic, entry.account_id, raw, entry.line_id)
+    held: dict[str, dict[str, bytes]] = {f"{step.service}/{period}": {} for period in periods}
+    for line in (line for line in lines if line.amount is None):
+        held[f"{step.service}/{line.period}"][line.line_id] = json.dumps(line.missing).encode()
+    async for _ in HELD.replace(step, held):
+        pass
+    return count
+
+
+async def held_in_format_1(store: Store) -> dict[str, dict[str, list[str]]]:
+    stored = await store.redis.hash(store.key("held"))
+    return {group: json.loads(lines) for group, lines in stored.items()}
 
 
 async def held_lines(store: Store) -> dict[str, list[str]]:
     """Each held line, and what it is missing."""
-    scopes = await store.redis.hash(store.key("held"))
-    return dict(sorted(pair for lines in scopes.values() for pair in json.loads(lines).items()))
+    held = {name: json.loads(missing) for name, missing in (await HELD.values(store)).items()}
+    for lines in (await held_in_format_1(store)).values():
+        held |= lines
+    return dict(sorted(held.items()))
 
 
 async def _entries(store: Store, month: str, event_ids: Sequence[str]) -> list[LedgerEntry]:
@@ -119,8 +137,10 @@ def record_decision(write: Write, decision: TradeDecision) -> None:
     )
 
 
-def announce_decisions(write: Write, new: Mapping[str, TradeDecision]) -> None:
+async def announce_decisions(step: Step, new: Mapping[str, TradeDecision]) -> None:
     for trade_id, decision in new.items():
-        record_decision(write, decision)
+        record_decision(write := await step.room(), decision)
         raw = decision.to_bytes()
-        emit(write, "settlement", topics.TRADE_DECISIONS, trade_id, raw, f"trade/{trade_id}")
+        emit(write, step.service, topics.TRADE_DECISIONS, trade_id, raw, f"trade/{trade_id}")
+        write.mark_days("cashout", last_day(decision.month), last_day(decision.month))
+        write.mark(step.service, decision.month)

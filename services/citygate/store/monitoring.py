@@ -11,6 +11,8 @@ HEARTBEAT_SECONDS = 2
 ALIVE_FOR = timedelta(seconds=3 * HEARTBEAT_SECONDS)
 _FORGOTTEN_AFTER = timedelta(hours=1)
 INPUT_TOPICS = (*(kind.topic for kind in INPUTS.values()), topics.CLOCK)
+FAILED = "Citygate failed to store this message"
+"""How the reason begins, for a record that is valid but made its handler raise."""
 
 
 async def beat(store: Store, heartbeats: Iterable[Heartbeat]) -> None:
@@ -38,8 +40,8 @@ async def live_workers(store: Store) -> list[Heartbeat]:
     return [each for each in (await _heartbeats(store)).values() if each.at >= recently]
 
 
-def _key(store: Store | Write, topic: str) -> str:
-    return store.key("dead-letters", topic[topic.rindex("gas.") :])
+def _key(store: Store | Write, topic: str, name: str = "dead-letters") -> str:
+    return store.key(name, topic[topic.rindex("gas.") :])
 
 
 def record_dead_letter(write: Write, letter: DeadLetter) -> None:
@@ -47,13 +49,15 @@ def record_dead_letter(write: Write, letter: DeadLetter) -> None:
     brief = {"value": letter.value and letter.value[:300], "value_base64": None}
     raw = letter.model_copy(update=brief).to_bytes()
     write.add("HSET", _key(write, letter.topic), letter.dead_letter_id, raw)
-    if "clock" not in write.wakes:
-        write.mark("clock", ALERTS)
+    if letter.reason.startswith(FAILED):
+        write.add("SADD", _key(write, letter.topic, "failed-records"), letter.dead_letter_id)
+    write.mark("clock", ALERTS)
 
 
 def resolve_dead_letters(write: Write, ids: Iterable[str]) -> None:
     for each in ids:
         write.add("HDEL", _key(write, each.split("/")[0]), each)
+        write.add("SREM", _key(write, each.split("/")[0], "failed-records"), each)
     write.mark("clock", ALERTS)
 
 
@@ -62,6 +66,15 @@ async def dead_letter_counts(store: Store) -> dict[str, int]:
     for topic in INPUT_TOPICS:
         plan.add("HLEN", _key(store, topic))
     return dict(zip(INPUT_TOPICS, await store.redis.read(plan), strict=True))
+
+
+async def failed_records(store: Store) -> dict[str, list[str]]:
+    """By topic: the open dead letters that are Citygate's own fault."""
+    plan = Plan()
+    for topic in INPUT_TOPICS:
+        plan.add("SMEMBERS", _key(store, topic, "failed-records"))
+    found = zip(INPUT_TOPICS, await store.redis.read(plan), strict=True)
+    return {topic: sorted(map(bytes.decode, ids)) for topic, ids in found}
 
 
 async def dead_letters(store: Store, most: int | None = None) -> list[DeadLetter]:

@@ -18,7 +18,7 @@ import msgspec
 from cramjam import lz4
 
 from citygate.rules.versions import Cell
-from citygate.store.connection import Connection, Plan
+from citygate.store.connection import Connection, Plan, reading
 
 V = TypeVar("V")
 
@@ -54,6 +54,12 @@ def _decoded(ids: Iterable[bytes], cells: Iterable[bytes], decoder: Any) -> dict
     # Cells end to end, after the header of a MessagePack array, are that array.
     packed = b"".join((b"\xdd", len(points).to_bytes(4), *cells))
     return dict(zip(points, decoder.decode(packed), strict=True))
+
+
+def points_of(fields: Mapping[str, bytes]) -> list[str]:
+    """The ids in a whole section."""
+    ids, _ = _unpacked(fields[name] for name in filter(str.isdigit, fields))
+    return b"".join(ids).decode().split("\n")[:-1]
 
 
 class Section(Generic[V]):
@@ -127,8 +133,9 @@ class Section(Generic[V]):
                 self._store(plan, pages, size)
                 return
             fields = await redis.hash(self._key)
-            stored = _unpacked(fields[name] for name in filter(str.isdigit, fields))
-            cells = _decoded(*stored, _UNDECODED) | dict(cells)
+            with reading("a page"):
+                stored = _unpacked(fields[name] for name in filter(str.isdigit, fields))
+                cells = _decoded(*stored, _UNDECODED) | dict(cells)
             plan.add("UNLINK", self._key)
         else:
             size = len(_encode(cells))

@@ -1,33 +1,69 @@
-"""Each day's results and the running monthly balances, as last published."""
+"""Each account's days as last published, their totals for the month, and its running balance."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
+from typing import NamedTuple
 
 import msgspec
 
 from citygate.rules.amounts import NO_MONEY, NO_THERMS
-from citygate.rules.calendar import month_of
-from citygate.rules.daily import AccountDay
+from citygate.rules.calendar import days_of, month_of
+from citygate.rules.daily import AccountDay, Day
+from citygate.rules.totals import MonthTotals
 from citygate.rules.trading import MonthlyBalance
+from citygate.store.connection import Plan, pairs, reading
 from citygate.store.outbox import emit
 from citygate.store.state import Store, Write
+from citygate.store.steps import Step
 from citygate_contracts import Balance, Cashout, topics
 
-_DAY = msgspec.msgpack.Decoder(tuple[AccountDay, ...])
-_BALANCES = msgspec.msgpack.Decoder(dict[str, tuple[Decimal, Decimal, Decimal, bool]])
+StoredBalance = tuple[Decimal, Decimal, Decimal, bool]
+"""Carried, bought and sold therms, and whether the month is booked."""
+
+_encode = msgspec.msgpack.Encoder().encode
+_DAY = msgspec.msgpack.Decoder(AccountDay)
+_TOTALS = msgspec.msgpack.Decoder(MonthTotals)
+_BALANCE = msgspec.msgpack.Decoder(StoredBalance)
 _FIGURES = [name for name in Cashout.model_fields if name in AccountDay.__struct_fields__]
+_HALF_WRITTEN = ""
+"""A field beside a day's accounts, none of which has this id, while a step is rewriting them."""
 
 
-@lru_cache(maxsize=128)
-def _accounts(raw: bytes) -> tuple[AccountDay, ...]:
-    return _DAY.decode(raw)
+class DayResults(NamedTuple):
+    accounts: list[AccountDay]
+    is_whole: bool
+    uncounted: dict[str, list[str]]
 
 
-async def days_of_month(store: Store, month: str) -> dict[date, Sequence[AccountDay]]:
-    stored = await store.redis.hash(store.key("results", month))
-    return {date.fromisoformat(day): _accounts(raw) for day, raw in sorted(stored.items())}
+class MonthResults(NamedTuple):
+    totals: dict[str, MonthTotals]
+    uncounted: dict[str, list[str]]
+    """The days whose usage cannot be counted, each with what it lacks."""
+
+
+async def _read(
+    store: Store, key: str, month: str
+) -> tuple[dict[str, bytes], dict[str, list[str]]]:
+    """In one step, so that figures that rest on an uncounted day are never seen without it."""
+    plan = Plan().add("HGETALL", key).add("HGETALL", store.key("uncounted", month))
+    stored, uncounted = map(pairs, await store.redis.read(plan))
+    return stored, {day: json.loads(missing) for day, missing in uncounted.items()}
+
+
+async def of_day(store: Store, day: date) -> DayResults:
+    stored, uncounted = await _read(store, store.key("account-days", day), month_of(day))
+    is_whole = stored.pop(_HALF_WRITTEN, None) is None
+    with reading("daily results"):
+        accounts = [_DAY.decode(raw) for _, raw in sorted(stored.items())]
+    return DayResults(accounts, is_whole, uncounted)
+
+
+async def of_month(store: Store, month: str) -> MonthResults:
+    stored, uncounted = await _read(store, store.key("totals", month), month)
+    with reading("monthly totals"):
+        return MonthResults({name: _TOTALS.decode(raw) for name, raw in stored.items()}, uncounted)
 
 
 def view_of(day: AccountDay) -> dict[str, object]:
@@ -42,48 +78,89 @@ def _removed(day: AccountDay) -> dict[str, object]:
     return view_of(day) | nothing | rest | {"removed": True}
 
 
-def publish_day(
-    write: Write, day: date, old: Sequence[AccountDay], new: Sequence[AccountDay], version: int
-) -> None:
-    write.add(
-        "HSET", write.key("results", month_of(day)), day.isoformat(), msgspec.msgpack.encode(new)
+def _emit_view(step: Step, view: Mapping[str, object]) -> None:
+    raw = Cashout.model_validate({**view, "version": step.version}).to_bytes()
+    emit(
+        step.write,
+        step.service,
+        topics.CASHOUTS,
+        f"{view['account_id']}/{view['gas_day']}",
+        raw,
+        "",
     )
-    before = {account.account_id: account for account in old}
-    views = []
-    for account in new:
-        earlier = before.pop(account.account_id, None)
-        if earlier != account and (not earlier or view_of(earlier) != view_of(account)):
-            views.append(view_of(account))
-    for view in (*views, *map(_removed, before.values())):
-        key = f"{view['account_id']}/{day}"
-        raw = Cashout.model_validate(view | {"version": version}).to_bytes()
-        emit(write, "cashout", topics.CASHOUTS, key, raw, "")
 
 
-async def publish_balances(
-    store: Store,
-    write: Write,
-    month: str,
-    balances: Mapping[str, MonthlyBalance],
-    *,
-    booked: bool,
-    version: int,
-) -> None:
-    raw = await store.redis.ask("HGET", store.key("balances"), month)
-    old = _BALANCES.decode(raw) if raw else {}
-    new = {}
-    for account_id in sorted(old.keys() | balances.keys()):
+def _set(write: Write, key: str, field: str, value: object) -> None:
+    write.add(*(("HSET", key, field, _encode(value)) if value else ("HDEL", key, field)))
+
+
+def put_day(write: Write, day: AccountDay) -> None:
+    _set(write, write.key("account-days", day.gas_day), day.account_id, day)
+
+
+def put_balance(write: Write, month: str, account_id: str, balance: StoredBalance) -> None:
+    _set(write, write.key("balances", month), account_id, balance)
+
+
+async def publish_day(step: Step, day: Day, totals: dict[str, MonthTotals]) -> None:
+    """An account's totals, here and in the store, move in the write that replaces its day."""
+    store, month, period = step.store, month_of(day.gas_day), day.gas_day.isoformat()
+    key, uncounted = store.key("account-days", period), store.key("uncounted", month)
+    stored = await store.redis.hash(key)
+    current = {account.account_id: account for account in day.accounts}
+    step.write.add("HSET", key, _HALF_WRITTEN, "1")
+    if day.waits_for:
+        step.write.add("HSET", uncounted, period, json.dumps(day.waits_for))
+    for account_id in sorted((current.keys() | stored.keys()) - {_HALF_WRITTEN}):
+        new, raw = current.get(account_id), stored.get(account_id)
+        if new and _encode(new) == raw:
+            continue
+        with reading("daily results"):
+            old = _DAY.decode(raw) if raw else None
+        write, own = await step.room(), totals.setdefault(account_id, MonthTotals(account_id))
+        if old:
+            own.add(old, -1)
+        if new:
+            own.add(new)
+        if not own.days:
+            del totals[account_id]
+        _set(write, key, account_id, new)
+        _set(write, store.key("totals", month), account_id, totals.get(account_id))
+        if new and (not old or view_of(old) != view_of(new)):
+            _emit_view(step, view_of(new))
+        elif old and not new:
+            _emit_view(step, _removed(old))
+    step.write.add("HDEL", key, _HALF_WRITTEN)
+    if not day.waits_for:
+        step.write.add("HDEL", uncounted, period)
+
+
+async def add_up(step: Step, month: str) -> None:
+    """Set a month's totals afresh from its stored days."""
+    store, totals = step.store, dict[str, MonthTotals]()
+    for day in days_of(month):
+        for each in (await of_day(store, day)).accounts:
+            totals.setdefault(each.account_id, MonthTotals(each.account_id)).add(each)
+    key = store.key("totals", month)
+    for account_id in totals.keys() | (await store.redis.hash(key)).keys():
+        _set(await step.room(), key, account_id, totals.get(account_id))
+
+
+async def publish_balances(step: Step, month: str, balances: Mapping[str, MonthlyBalance]) -> None:
+    stored = await step.store.redis.hash(step.store.key("balances", month))
+    booked = step.state.books.is_month_booked(month)
+    for account_id in sorted(stored.keys() | balances.keys()):
         balance = balances.get(account_id, MonthlyBalance())
-        new[account_id] = (*vars(balance).values(), booked)
-        if new[account_id] != old.get(account_id):
+        new = balance.carried_therms, balance.bought_therms, balance.sold_therms, booked
+        if account_id not in stored or _BALANCE.decode(stored[account_id]) != new:
+            put_balance(write := await step.room(), month, account_id, new)
             event = Balance(
                 account_id=account_id,
                 month=month,
                 **vars(balance),
                 balance_therms=balance.balance_therms,
                 status="booked" if booked else "provisional",
-                version=version,
+                version=step.version,
             )
-            emit(write, "cashout", topics.BALANCES, f"{account_id}/{month}", event.to_bytes(), "")
-    if new != old:
-        write.add("HSET", write.key("balances"), month, msgspec.msgpack.encode(new))
+            key = f"{account_id}/{month}"
+            emit(write, step.service, topics.BALANCES, key, event.to_bytes(), "")

@@ -1,7 +1,7 @@
 """Service points' facts and tallies. Points are spread over shards, and a shard changes as one."""
 
 import asyncio
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from secrets import token_hex
 from typing import Any, TypeVar
@@ -11,14 +11,15 @@ import msgspec
 from msgspec import Struct
 
 from citygate.errors import StoreChangedError
+from citygate.rules.calendar import month_of
 from citygate.rules.intervals import Span
 from citygate.rules.reads import Quantity
 from citygate.rules.registers import Dials
 from citygate.rules.roster import Membership
 from citygate.rules.tally import Tally
 from citygate.rules.versions import Cell
-from citygate.store.connection import Plan
-from citygate.store.pages import Section, Table
+from citygate.store.connection import Plan, reading
+from citygate.store.pages import Section, Table, points_of
 from citygate.store.state import State, Store
 
 V = TypeVar("V")
@@ -46,11 +47,33 @@ class ShardMeta(Struct, omit_defaults=True):
     fresh: set[int] = set()
     """Ordinals of the days whose stored tally is that of the stored facts."""
     frozen: set[int] = set()
-    """Days whose tally stays as it was, until a month in `wanted` is restored."""
+    """Days that cannot be counted until a month in `wanted` is restored, and so are held."""
     recounts: int = 0
     archived: set[str] = set()
     restoring: set[str] = set()
+    """Months whose facts are on their way back from Kafka."""
     wanted: set[str] = set()
+    underived: set[int] = set()
+    """Days whose reads from intervals or registers could not be brought up to date."""
+    deriving: set[int] = set()
+    """Days for which a restore is doing that now."""
+    restore_id: str = ""
+    """While a restore is at work, the facts of archived months are stored as they arrive."""
+
+    @property
+    def out_of_reach(self) -> tuple[set[str], set[int]]:
+        """The months whose facts are not all here, and the other days whose reads are not right."""
+        return self.archived | self.restoring, self.underived | self.deriving
+
+    def lacks(self, day: date) -> str:
+        """The month to restore for the sake of this day's reads, if they are not all here."""
+        if not (self.archived or self.restoring or self.underived or self.deriving):
+            return ""
+        if (month := month_of(day)) in self.archived or month in self.restoring:
+            return month
+        ordinal = day.toordinal()
+        waits = ordinal in self.underived or ordinal in self.deriving
+        return min(self.wanted, default=month) if waits else ""
 
 
 META = msgspec.msgpack.Decoder(ShardMeta)
@@ -92,18 +115,14 @@ class Shard:
         )
         self.version, self._plan = int(version or 0), Plan()
         self._fetched, self._puts = {}, {}
-        self.meta = META.decode(meta) if meta else ShardMeta()
+        with reading("a shard's record"):
+            self.meta = META.decode(meta) if meta else ShardMeta()
         self._raw_meta = meta or b""
         posted = self.state.posted(self.number)
         if self.version < posted:
             raise StoreChangedError(f"Redis at {self._redis.where} has lost reads.")
         self.unposted = set(msgspec.msgpack.decode(unposted)) if self.version > posted else set()
         return True
-
-    async def is_whole(self) -> bool:
-        """In a cluster, one node can lose writes that the node with the books remembers."""
-        version = await self._redis.ask("HGET", self._key, "version")
-        return int(version or 0) >= self.state.posted(self.number)
 
     def has(self, table: Table[V], section: str) -> bool:
         return section in self.meta.sections.get(table.name, ())
@@ -122,7 +141,16 @@ class Shard:
                 pages.ask(plan)
                 asked[section] = pages
         replies = dict(zip(asked, await self._redis.read(plan), strict=True))
-        return {s: asked[s].take(replies[s]) if s in asked else {} for s in wanted}
+        with reading("a page"):
+            return {s: asked[s].take(replies[s]) if s in asked else {} for s in wanted}
+
+    async def points_in(self, table: Table[V], sections: Iterable[str]) -> set[str]:
+        points: set[str] = set()
+        for section in (each for each in sections if self.has(table, each)):
+            fields = await self._redis.hash(self._key_of(table, section))
+            with reading("a page"):
+                points.update(points_of(fields))
+        return points
 
     def put(self, table: Table[V], section: str, cells: Mapping[str, Cell[V]]) -> None:
         """Once in a transaction for each section, and for points that were just fetched."""
@@ -139,6 +167,11 @@ class Shard:
         """Whether all of a month's reads are here."""
         return month not in self.meta.archived and month not in self.meta.restoring
 
+    def missing_months(self, first: date, last: date) -> list[str]:
+        """Those of this span whose facts are not all here."""
+        since, until = month_of(first), month_of(last)
+        return sorted(month for month in self.meta.out_of_reach[0] if since <= month <= until)
+
     def want(self, month: str) -> None:
         """Note that a change cannot be applied until an archived month is restored."""
         if month not in self.meta.wanted:
@@ -146,10 +179,19 @@ class Shard:
             self.unposted.add(WATCH)
 
     def freeze(self, day: date, wanted_month: str) -> None:
-        self.want(wanted_month)
+        if day.toordinal() not in self.meta.frozen:
+            self.want(wanted_month)
         self.meta.frozen.add(day.toordinal())
         self.meta.fresh.add(day.toordinal())
         self.unposted.add(day.toordinal())
+
+    def thaw(self, day: date) -> None:
+        meta = self.meta
+        if day.toordinal() in meta.frozen:
+            meta.frozen.discard(day.toordinal())
+            if not (meta.frozen or meta.underived or meta.deriving):
+                meta.wanted.clear()
+                self.unposted.add(WATCH)
 
     def expire(self, first: date, last: date = date.max) -> None:
         """Leave these days to be counted again from scratch."""
@@ -159,7 +201,8 @@ class Shard:
 
     async def tallies(self, days: Sequence[date]) -> dict[date, Tally]:
         found = await self._redis.fields(self._key, [day.isoformat() for day in days])
-        return {day: TALLY.decode(raw) for day, raw in zip(days, found, strict=True) if raw}
+        with reading("a day's tally"):
+            return {day: TALLY.decode(raw) for day, raw in zip(days, found, strict=True) if raw}
 
     def put_tally(self, day: date, tally: Tally) -> None:
         self._plan.add("HSET", self._key, day.isoformat(), msgspec.json.encode(tally))
@@ -201,3 +244,10 @@ async def load_all(store: Store, state: State) -> list[Shard]:
     shards = [Shard(store, state, number) for number in range(state.shards)]
     await asyncio.gather(*(shard.load() for shard in shards))
     return shards
+
+
+async def are_whole(store: Store, state: State) -> bool:
+    """In a cluster, one node can lose writes that the node with the books remembers."""
+    keys = (store.redis.shard_key(number, state.shards) for number in range(state.shards))
+    versions = await asyncio.gather(*(store.redis.ask("HGET", key, "version") for key in keys))
+    return all(int(each or 0) >= state.posted(number) for number, each in enumerate(versions))

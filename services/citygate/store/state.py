@@ -8,16 +8,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from secrets import token_hex
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from citygate.errors import RefusedError, StoreChangedError
+from citygate.rules.calendar import month_of
 from citygate.rules.month import Books
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import instant_at, microseconds
-from citygate.store.connection import Connection, Plan, pairs
+from citygate.store.connection import Connection, Plan, pairs, reading
 from citygate.tariffs.loading import parse_tariff
 
-FORMAT = 1
+FORMAT = 2
 QUEUES = ("cashout", "fees", "settlement", "clock")
 """The services that calculate. Each has a queue of marked items, a version and an outbox."""
 TRADES = "trades"
@@ -60,6 +61,16 @@ class State:
         """The shard's latest version whose changes are marked in the queues."""
         return self.number(f"posted:{shard}")
 
+    def changed(self, month: str) -> int:
+        """The sequence at which something booked in the month was last calculated."""
+        return self.number(f"changed:{month}")
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """What keeps failing, and why."""
+        named = ((name.partition(":"), why) for name, why in self.fields.items())
+        return {what: why.decode() for (kind, _, what), why in named if kind == "fault"}
+
 
 class Write(Plan):
     """A change to the books. It fails if the store was replaced since it was checked."""
@@ -72,11 +83,20 @@ class Write(Plan):
         """The services that this gives work to."""
         self.since_ms = since_ms or time.time_ns() // 1_000_000
         self.guard(self.meta, "generation", store.generation)
+        self.size = 0
+        """About how many bytes it takes."""
+        self._marked: set[object] = set()
+
+    def add(self, name: str, key: str, *args: Any) -> Plan:
+        self.size += sum([len(arg) + 5 if isinstance(arg, str | bytes) else 9 for arg in args]) + 9
+        return super().add(name, key, *args)
 
     def _marking(self, name: str, service: str, *args: object) -> None:
-        self.wakes.add(service)
-        queue = self.key("queue", service)
-        self.add(name, queue, self.place(self.meta), str(self.since_ms), *args)
+        if (service, args) not in self._marked:
+            self._marked.add((service, args))
+            self.wakes.add(service)
+            queue = self.key("queue", service)
+            self.add(name, queue, self.place(self.meta), str(self.since_ms), *args)
 
     def mark(self, service: str, *items: str) -> None:
         for item in items:
@@ -93,16 +113,13 @@ class Write(Plan):
             self.add("ZADD", self.key("days"), day.toordinal(), day.isoformat())
             self.mark("cashout", day.isoformat())
 
-    def done(self, service: str, state: State, items: Iterable[str]) -> None:
-        """Take items off a queue, unless they were marked again after `state` was read.
+    def note_change(self, month: str) -> None:
+        self.add("stamp", self.meta, f"changed:{month}")
 
-        The version is bumped even when nothing changed, or a slower worker could still win.
-        """
-        field, version = f"version:{service}", state.version(service)
-        self.guard(self.meta, field, str(version) if version else "")
-        self.add("HINCRBY", self.meta, field, 1)
-        for item in items:
-            self.add("done", self.key("queue", service), state.sequence, item)
+    def set_fault(self, what: str, why: str | None) -> None:
+        field = f"fault:{what}"
+        self.add(*(("HSET", self.meta, field, why[:300]) if why else ("HDEL", self.meta, field)))
+        self.mark("clock", ALERTS)
 
     def raise_to(self, field: str, value: int) -> None:
         self.add("max", self.meta, field, str(value))
@@ -137,7 +154,7 @@ def _instant(micros: bytes | None) -> datetime | None:
 
 class Store:
     latest: State
-    """As last read, for guesses that need no round trip."""
+    """As last read."""
 
     def __init__(self, connection: Connection) -> None:
         self.redis = connection
@@ -187,11 +204,16 @@ class Store:
             self.generation, self._run_id = generation, run_id
         if not generation or (generation, run_id) != (self.generation, self._run_id):
             raise StoreChangedError(f"Redis at {self.redis.where} was restarted or emptied.")
+        with reading("settings or queues"):
+            self.latest = await self._state_from(fields, dict(zip(queues, marked, strict=True)))
+        return self.latest
+
+    async def _state_from(self, fields: dict[str, bytes], marked: Mapping[str, Any]) -> State:
         if (fingerprint := fields["tariff"]) not in self._tariffs:
             text = await self.redis.ask("HGET", self.key("tariffs"), fingerprint)
             self._tariffs[fingerprint] = parse_tariff(text.decode())
         first_gas_day = date.fromisoformat(fields["first_gas_day"].decode())
-        self.latest = State(
+        return State(
             books=Books(self._tariffs[fingerprint], first_gas_day, _instant(fields.get("clock"))),
             books_id=fields["books_id"].decode(),
             shards=int(fields["shards"]),
@@ -203,11 +225,10 @@ class Store:
             rebuilding=fields["rebuilding"] == b"1",
             queues={
                 service: {k: Mark(*map(int, v.split()[:2])) for k, v in pairs(items).items()}
-                for service, items in zip(queues, marked, strict=True)
+                for service, items in marked.items()
             },
             fields=fields,
         )
-        return self.latest
 
     async def commit(self, write: Write) -> bool:
         """False if another worker got there first."""
@@ -225,6 +246,10 @@ class Store:
         bounds = first.toordinal(), last.toordinal()
         days = await self.redis.ask("ZRANGEBYSCORE", self.key("days"), *bounds)
         return [date.fromisoformat(day.decode()) for day in days]
+
+    async def months(self, first_gas_day: date) -> list[str]:
+        """Those that have open days, oldest first."""
+        return sorted(set(map(month_of, await self.open_days(first_gas_day))))
 
     async def offsets(self) -> dict[tuple[str, int], int]:
         """For each input partition, the offset before which everything is stored."""

@@ -1,74 +1,124 @@
 """Each day's usage across all shards."""
 
 import asyncio
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
 from itertools import chain
 
+import msgspec
+from cachetools import LRUCache
+
 from citygate.rules.calendar import DAY
+from citygate.rules.estimates import scaled_from
+from citygate.rules.month import Books
 from citygate.rules.tally import Tally
+from citygate.store.connection import reading
 from citygate.store.shards import META, TALLY, ShardMeta
 from citygate.store.state import State, Store
 
-_shared_tally = lru_cache(maxsize=512)(TALLY.decode)
+_CACHED_BYTES = 2 * 2**20
+"""Of tallies as they are stored. In memory they take about ten times as much."""
+
+
+class _PoolOnly(msgspec.Struct, array_like=True):
+    accounts: msgspec.Raw
+    pool: dict[int, int]
+
+
+_POOL = msgspec.json.Decoder(_PoolOnly)
 
 
 @dataclass(frozen=True)
 class Usage:
     tallies: dict[date, Tally]
+    """Of the days before those asked for, only the pool's movement."""
     pending: set[date]
     """Days that some shard has yet to count again. Their tallies are out of date or partial."""
     known_accounts: frozenset[str]
+    uncounted: dict[str, list[str]]
+    """Days that cannot be counted, each with what it lacks."""
+
+
+def is_counted(day: date, books: Books) -> bool:
+    """Before the books start, a day matters only if an estimate may be scaled across it."""
+    if day >= books.first_gas_day:
+        return True
+    tariff = books.tariff
+    return day >= books.first_gas_day - tariff.reach_days * DAY and tariff.measures_movement(day)
+
+
+async def days_beneath(store: Store, books: Books, days: Collection[date]) -> list[date]:
+    """The other open days by whose movement these days' estimates may be scaled."""
+    if not (scaled := [day for day in days if books.tariff.on(day).estimates.scaled]):
+        return []
+    span = await store.open_days(min(scaled) - books.tariff.reach_days * DAY, max(scaled))
+    return [day for day in span if day not in days and is_counted(day, books)]
+
+
+def frozen_days(meta: ShardMeta, days: Iterable[date]) -> dict[date, str]:
+    """Each with a month whose restore mends it."""
+    frozen = (day for day in days if day.toordinal() in meta.frozen)
+    return {day: min(meta.wanted, default=day.isoformat()[:7]) for day in frozen}
+
+
+def uncounted(
+    days: Iterable[date], tallies: Mapping[date, Tally], frozen: Mapping[date, str]
+) -> dict[str, list[str]]:
+    """The frozen days, and those with an estimate that is scaled across one."""
+    lacking = {}
+    for day in days if frozen else ():
+        since = min([day, *scaled_from(tallies[day])])
+        if months := [month for each, month in frozen.items() if since <= each <= day]:
+            lacking[day.isoformat()] = [f"the archived reads of {min(months)}"]
+    return lacking
+
+
+def _cached_size(entry: tuple[int, Tally]) -> int:
+    return min(entry[0] + 100, _CACHED_BYTES // 2)
 
 
 class UsageReader:
-    """Adds up the shards' tallies, and keeps the sums of recent days."""
+    """Adds up the shards' tallies. Most are as they were at the last reading, and are kept."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._sums: dict[date, tuple[list[bytes | None], Tally]] = {}
+        self._parts: LRUCache[bytes, tuple[int, Tally]] = LRUCache(_CACHED_BYTES, _cached_size)
 
-    def _sum(self, day: date, parts: list[bytes | None]) -> Tally:
-        cached = self._sums.pop(day, None)
-        if not cached or cached[0] != parts:
-            cached = parts, Tally.sum(_shared_tally(raw) for raw in parts if raw)
-        self._sums[day] = cached
-        if len(self._sums) > 128:
-            del self._sums[next(iter(self._sums))]
+    def _part(self, raw: bytes) -> Tally:
+        if not (cached := self._parts.get(raw)):
+            cached = self._parts[raw] = len(raw), TALLY.decode(raw)
         return cached[1]
 
     async def read(
         self, state: State, days: Sequence[date], *, even_pending: bool = False
     ) -> Usage:
-        redis, fields = self._store.redis, ["meta", *(day.isoformat() for day in days)]
+        redis, tariff = self._store.redis, state.books.tariff
+        span = [*days, *await days_beneath(self._store, state.books, days)]
+        fields = ["meta", *(day.isoformat() for day in span)]
         keys = (redis.shard_key(number, state.shards) for number in range(state.shards))
         replies = await asyncio.gather(*(redis.fields(key, fields) for key in keys))
-        metas = [META.decode(reply[0]) if reply[0] else ShardMeta() for reply in replies]
-        pending = {
+        with reading("a shard's record"):
+            metas = [META.decode(reply[0]) if reply[0] else ShardMeta() for reply in replies]
+        stale = {
             day
             for meta in metas
-            for day in days
+            for day in span
             if meta.recounts != len(state.recounts) or day.toordinal() not in meta.fresh
         }
-        tallies = {
-            day: self._sum(day, [reply[at] for reply in replies])
-            for at, day in enumerate(days, 1)
-            if even_pending or day not in pending
-        }
-        return Usage(tallies, pending, frozenset(chain.from_iterable(m.accounts for m in metas)))
 
+        def is_pending(day: date) -> bool:
+            since = day - DAY * tariff.reach_days * tariff.on(day).estimates.scaled
+            return any(since <= each <= day for each in stale)
 
-async def load_usage(
-    store: Store, reader: UsageReader, state: State, days: Sequence[date], *, even_pending: bool
-) -> Usage:
-    """With scaled estimates, a day also rests on the pool's movement in the days before it."""
-    tariff = state.books.tariff
-    if not days or not tariff.scales_estimates:
-        return await reader.read(state, days, even_pending=even_pending)
-    reach = tariff.reach_days * DAY
-    span = sorted({*days, *await store.open_days(min(days) - reach, max(days))})
-    usage = await reader.read(state, span, even_pending=even_pending)
-    waiting = {day for day in days if any(day - reach <= each <= day for each in usage.pending)}
-    return replace(usage, pending=waiting)
+        pending, tallies = set(filter(is_pending, days)), {}
+        with reading("a day's tally"):
+            for at, day in enumerate(span, 1):
+                raws = [raw for reply in replies if (raw := reply[at])]
+                if at <= len(days) and (even_pending or day not in pending):
+                    tallies[day] = Tally.sum(map(self._part, raws))
+                else:
+                    tallies[day] = Tally.sum(Tally(pool=_POOL.decode(raw).pool) for raw in raws)
+        frozen = dict(chain.from_iterable(frozen_days(meta, span).items() for meta in metas))
+        known = frozenset(chain.from_iterable(meta.accounts for meta in metas))
+        return Usage(tallies, pending, known, uncounted(days, tallies, frozen))

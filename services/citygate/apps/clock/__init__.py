@@ -1,16 +1,14 @@
-"""The time that deadlines are judged by, and the alerts about inputs as a whole."""
+"""The time that deadlines are judged by, the alerts about inputs as a whole, and the audit."""
 
+from citygate.apps.clock.audit import audit_books
 from citygate.apps.clock.ticks import advance, take_ticks
 from citygate.apps.clock.watch import review_inputs
-from citygate.runtime.service import Service, Worker
+from citygate.runtime.router import Router
 from citygate_contracts import topics
 
-
-async def _work(worker: Worker) -> bool:
-    state = await worker.system.store.state("clock")
-    if state.queues["clock"]:
-        await review_inputs(worker, state)
-    return await advance(worker, state) or bool(state.queues["clock"])
-
-
-SERVICE = Service("clock", {topics.CLOCK: take_ticks}, _work)
+router = Router("clock")
+router.subscriber(topics.CLOCK)(take_ticks)
+router.job(advance)
+router.job(review_inputs)
+router.job(audit_books)
+router.publisher(topics.ALERTS)

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 from citygate.messaging import journal
 from citygate.rules.deadlines import falls_due
 from citygate.runtime.arrivals import Arrivals, written_at
-from citygate.runtime.service import System, Worker
-from citygate.store.state import TRADES, State, Write
+from citygate.runtime.system import Worker
+from citygate.store.state import TRADES, Write
 from citygate_contracts import ClockTick, InvalidMessageError
 from citygate_contracts.parsing import Fault, validate
 
@@ -14,7 +14,7 @@ SKEW = timedelta(minutes=1)
 _QUIET_STEP = timedelta(seconds=2)
 
 
-async def take_ticks(system: System, arrivals: Arrivals) -> None:
+async def take_ticks(arrivals: Arrivals) -> None:
     for tick, record in arrivals.checked(lambda data, today: validate(ClockTick, data, today)):
         if tick.now > written_at(record) + SKEW:
             # Stopping at wall time instead would let a slip of the year close the books for good.
@@ -24,22 +24,20 @@ async def take_ticks(system: System, arrivals: Arrivals) -> None:
             arrivals.write.set_target(min(tick.now, datetime.now(UTC)))
 
 
-async def advance(worker: Worker, state: State) -> bool:
-    """Says whether a deadline passed."""
-    system, store, mode = worker.system, worker.system.store, worker.system.settings.clock
-    if state.clock_mode != mode:
-        await store.set(clock_mode=mode)
-    before = state.books.now
+async def advance(worker: Worker) -> None:
+    system, store = worker.system, worker.system.store
+    state = await store.state()
+    mode, before = state.clock_mode, state.books.now
     now = datetime.now(UTC) if mode == "wall" else state.target
     if not now or (before and now <= before):
-        return False
+        return
     write = Write(store)
     write.guard(write.meta, "tariff", state.books.tariff.fingerprint)
     if mode == "wall" and before and not falls_due(state.books, now):
         if now - before >= _QUIET_STEP:
             write.set_clock(now, passes_deadline=False)
             await store.commit(write)
-        return False
+        return
 
     await system.backlog.drained()
     await journal.append(system.kafka, journal.ClockMoved(now))
@@ -48,5 +46,4 @@ async def advance(worker: Worker, state: State) -> bool:
     write.open_days({*due.begun, *due.days})
     write.mark("settlement", TRADES, *due.months)
     write.wakes.add("metering")
-    await worker.commit(write, ticks=1)
-    return True
+    worker.counts.update(ticks=await system.commit(write))

@@ -1,16 +1,17 @@
-"""Alerts that belong to no one day: conflicts, dead letters, odd prices, archived months."""
+"""Alerts that belong to no one day: conflicts, dead letters, odd prices, faults, archiving."""
 
 from collections.abc import Sequence
 
+from citygate.errors import DamagedStoreError
+from citygate.points.facts import TABLES
+from citygate.points.transactions import gather_all
 from citygate.rules.alerts import alerts as grouped
 from citygate.rules.alerts import price_alerts
 from citygate.rules.reference import prices_from, without_aliases
-from citygate.runtime.point_facts import TABLES
-from citygate.runtime.service import System, Worker
-from citygate.runtime.transactions import gather_all
+from citygate.runtime.system import System, Worker
 from citygate.store import alerts, facts, monitoring
 from citygate.store.shards import Shard, load_all
-from citygate.store.state import ALERTS, State, Write
+from citygate.store.state import ALERTS, State
 from citygate_contracts import INPUTS, Alert
 
 
@@ -26,8 +27,32 @@ async def _conflicts(system: System, shards: Sequence[Shard], name: str) -> list
     )
 
 
-async def review_inputs(worker: Worker, state: State) -> None:
-    system, store, books = worker.system, worker.system.store, state.books
+def _fault_alerts(state: State) -> list[Alert]:
+    reasons: dict[tuple[str, str], set[str]] = {}
+    for fault, why in state.faults.items():
+        code, subject, _ = fault.split("/")
+        reasons.setdefault((code, subject), set()).add(why.rstrip("."))
+    return [alert for what, own in reasons.items() for alert in grouped(*what, sorted(own))]
+
+
+async def review_inputs(worker: Worker) -> None:
+    system, store = worker.system, worker.system.store
+    state = await store.state(worker.name)
+    if not state.queues[worker.name]:
+        return
+    raised = _fault_alerts(state)
+    try:
+        raised += await _input_alerts(system, state)
+    except DamagedStoreError as error:
+        # Others' failures, which may have the same cause, must still be told.
+        raised = [each for each in raised if each.alert_id != f"service_failing/{worker.name}"]
+        raised += grouped("service_failing", worker.name, [str(error).rstrip(".")])
+    await alerts.reconcile(step := worker.step(state), [alerts.INPUTS], raised)
+    await step.finish([ALERTS])
+
+
+async def _input_alerts(system: System, state: State) -> list[Alert]:
+    store, books = system.store, state.books
     shards = await load_all(store, state)
     raised = []
     for name in INPUTS.keys() - {"index-prices"}:
@@ -39,10 +64,8 @@ async def review_inputs(worker: Worker, state: State) -> None:
     raised += price_alerts(prices_from(prices, books.tariff), books.first_gas_day)
     for topic, count in (await monitoring.dead_letter_counts(store)).items():
         raised += grouped("dead_letters", topic, [], count)
+    for topic, ids in (await monitoring.failed_records(store)).items():
+        raised += grouped("failed_records", topic, ids)
     for month in {month for shard in shards for month in shard.meta.wanted}:
         raised += grouped("archived_month", month, [], 1)
-    write = Write(store)
-    write.done("clock", state, [ALERTS])
-    raised.sort(key=lambda alert: alert.alert_id)
-    await alerts.reconcile(store, write, "clock", [alerts.INPUTS], raised)
-    await worker.commit(write)
+    return raised

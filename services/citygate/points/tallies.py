@@ -5,18 +5,21 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
 from citygate.errors import ArchivedError
-from citygate.rules.calendar import DAY, month_of
+from citygate.points.lookups import Overlay, StoredReads, roster_of
+from citygate.rules.calendar import DAY, days_from, month_of
+from citygate.rules.reads import Lookup
 from citygate.rules.roster import Enrollments, Roster, membership_on
+from citygate.rules.tally import Tally
 from citygate.rules.usage import count, days_touched
-from citygate.runtime.lookups import Overlay, StoredReads
-from citygate.runtime.pace import Pace
 from citygate.store.shards import ENROLLMENTS, Shard
 from citygate.store.state import State
+from citygate.store.usage import is_counted
 
 HISTORY = 121 * DAY
 """No tariff looks further back than this."""
 _POINT_DAYS_PER_RECOUNT = 200_000
 _DAYS_PER_RECOUNT = 64
+_ACCOUNT_DAYS_PER_WRITE = 5000
 
 
 def _is_few(points: int, shard: Shard) -> bool:
@@ -26,6 +29,17 @@ def _is_few(points: int, shard: Shard) -> bool:
 
 def _kept_days(shard: Shard) -> set[date]:
     return set(map(date.fromordinal, shard.meta.fresh - shard.meta.frozen))
+
+
+def _tallies_per_write(shard: Shard) -> int:
+    return max(_ACCOUNT_DAYS_PER_WRITE // (len(shard.meta.accounts) + 1), 1)
+
+
+def _try_again(shard: Shard, first: date, last: date = date.max) -> None:
+    """A change may be just what a frozen day lacked, such as the read of a silent meter."""
+    for day in map(date.fromordinal, shard.meta.frozen):
+        if first <= day <= last and not shard.meta.lacks(day):
+            shard.expire(day, day)
 
 
 def follow_tariff(shard: Shard) -> None:
@@ -44,8 +58,9 @@ async def _retally(
 ) -> None:
     """For each day, count its touched points as they were and as they are, and move the tally."""
     books = shard.state.books
-    for day in (day for day, points in touched.items() if not _is_few(len(points), shard)):
-        shard.expire(day, day)
+    for day, points in touched.items():
+        if not _is_few(len(points), shard) or not is_counted(day, books):
+            shard.expire(day, day)
     days = [day for day in touched if day.toordinal() in shard.meta.fresh]
     if not days:
         return
@@ -61,14 +76,16 @@ async def _retally(
         for roster in [Roster({point: rows[point] for point in touched[day] if point in rows})]
     ]
     counts = await stored.run_all(lookups)
+    room = _tallies_per_write(shard)
     for day, old, new in zip(days, counts[::2], counts[1::2], strict=True):
         if isinstance(new, ArchivedError):
             shard.freeze(day, new.month)
-        elif isinstance(old, ArchivedError):
-            shard.freeze(day, old.month)
+        elif isinstance(old, ArchivedError) or day not in tallies or (old != new and not room):
+            shard.expire(day, day)
         elif old != new:
             tallies[day].replace(touched[day], old, new)
             shard.put_tally(day, tallies[day])
+            room -= 1
 
 
 async def follow_reads(shard: Shard, stored: StoredReads, changed: Overlay, *, bulk: bool) -> None:
@@ -80,6 +97,7 @@ async def follow_reads(shard: Shard, stored: StoredReads, changed: Overlay, *, b
             shard.expire(day, day)
         if day.toordinal() not in shard.meta.fresh and day >= books.first_gas_day - HISTORY:
             shard.unposted.add(day.toordinal())
+        _try_again(shard, day, day + books.tariff.reach_days * DAY)
     if not (kept := _kept_days(shard)):
         return
     touched = {day: set(cells) for day, cells in changed.items() if day in kept}
@@ -91,11 +109,40 @@ async def follow_reads(shard: Shard, stored: StoredReads, changed: Overlay, *, b
     }
     for day, later in zip(walks, await stored.run_all(list(walks.values())), strict=True):
         if isinstance(later, ArchivedError):
-            shard.expire(day, day + books.tariff.reach_days * DAY)
-            continue
+            # Which later days it bears on cannot be seen, so each is asked.
+            reach = days_from(day, day + books.tariff.reach_days * DAY)
+            later = {each: set(changed[day]) for each in reach if each in kept}
         for each, points in later.items():
             touched.setdefault(each, set()).update(points)
     await _retally(shard, stored, touched, changed, {})
+
+
+async def hold_for(shard: Shard, month: str, waiting: Mapping[date, Collection[str]]) -> None:
+    """These points' reads of these days have changed, but only restoring `month` can tell how.
+
+    Those days are frozen, and so is each later one on which these points' usage rests on them.
+    """
+    books, kept = shard.state.books, _kept_days(shard)
+    touched: dict[date, set[str]] = {}
+    for day, points in waiting.items():
+        if day >= books.first_gas_day - HISTORY and day.toordinal() not in shard.meta.fresh:
+            shard.unposted.add(day.toordinal())
+        for later in kept.intersection(days_from(day, day + books.tariff.reach_days * DAY)):
+            touched.setdefault(later, set()).update(points)
+    for day in [day for day in touched if not is_counted(day, books)]:
+        shard.expire(day, day)
+        del touched[day]
+    if not touched:
+        return
+    rows = (await shard.fetch(ENROLLMENTS, {"": set[str]().union(*touched.values())}))[""]
+    lookups: list[tuple[Lookup[Tally], Overlay]] = [
+        (count(day, roster, books.tariff, books.first_gas_day, points), {})
+        for day, points in touched.items()
+        for roster in [Roster({point: rows[point] for point in points if point in rows})]
+    ]
+    for day, tally in zip(touched, await StoredReads(shard).run_all(lookups), strict=True):
+        if isinstance(tally, ArchivedError):
+            shard.freeze(day, month)
 
 
 async def follow_enrollments(
@@ -106,6 +153,7 @@ async def follow_enrollments(
         row.slot for point, rows in new.items() for row in rows if row not in old.get(point, ())
     )
     since = max(date.fromordinal(min(starts)), books.first_gas_day)
+    _try_again(shard, since)
     if (bulk or not _is_few(len(new), shard)) and not shard.meta.archived:
         shard.expire(since)
         return
@@ -127,29 +175,26 @@ async def follow_enrollments(
 
 
 def days_to_count(state: State, open_days: Sequence[date]) -> list[date]:
-    books = state.books
-    return [day for day in open_days if day >= books.first_gas_day or books.tariff.scales_estimates]
+    return [day for day in open_days if is_counted(day, state.books)]
 
 
 def uncounted(shard: Shard, days: Sequence[date]) -> list[date]:
     return [day for day in days if day.toordinal() not in shard.meta.fresh]
 
 
-async def recount(shard: Shard, days: Sequence[date], pace: Pace) -> None:
+async def recount(shard: Shard, days: Sequence[date]) -> None:
     """Count the first of these days that need it, as many as make a short transaction."""
     books = shard.state.books
     most = min(max(_POINT_DAYS_PER_RECOUNT // (shard.meta.points + 1), 1), _DAYS_PER_RECOUNT)
-    if not (days := uncounted(shard, days)[:most]):
+    if not (days := uncounted(shard, days)[: min(most, _tallies_per_write(shard))]):
         return
-    pace.begin()
-    roster = Roster((await shard.fetch(ENROLLMENTS, {"": None}))[""])
-    stored = StoredReads(shard, pace)
+    roster, stored = await roster_of(shard), StoredReads(shard)
     for day in days:
         try:
             tally = await stored.run(count(day, roster, books.tariff, books.first_gas_day))
         except ArchivedError as error:
             shard.freeze(day, error.month)
         else:
-            shard.meta.frozen.discard(day.toordinal())
+            shard.thaw(day)
             shard.put_tally(day, tally)
         stored.forget_oldest()

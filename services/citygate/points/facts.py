@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any, TypeVar
 
+from citygate.points.lookups import StoredReads
+from citygate.points.tallies import follow_enrollments, follow_reads, hold_for
 from citygate.rules.reads import SOURCES
 from citygate.rules.roster import Enrollments, accounts_named
 from citygate.rules.versions import Cell, instant_at, merge_into
-from citygate.runtime.lookups import StoredReads
-from citygate.runtime.tallies import follow_enrollments, follow_reads
 from citygate.store.pages import Table
 from citygate.store.shards import ENROLLMENTS, EVERY_DAY, INTERVALS, READINGS, READS, Shard
 
@@ -31,12 +31,10 @@ _KEYS: dict[str, Callable[[str, int], object]] = {
 }
 
 
-def unarchived(shard: Shard, sections: Mapping[str, V]) -> dict[str, V]:
+def storable(shard: Shard, sections: Mapping[str, V]) -> dict[str, V]:
     """What belongs to an archived month stays on its topic until the month is restored."""
-    for month in {section[:7] for section in sections}:
-        if not shard.holds(month):
-            shard.want(month)
-    return {key: own for key, own in sections.items() if key[:7] not in shard.meta.archived}
+    archived = () if shard.meta.restore_id else shard.meta.archived
+    return {key: own for key, own in sections.items() if key[:7] not in archived}
 
 
 async def merge_cells(
@@ -69,8 +67,11 @@ def dated(sections: Sections[V]) -> dict[date, dict[str, Cell[V]]]:
 
 
 async def store_reads(shard: Shard, arrived: Sections[Any], *, bulk: bool) -> None:
-    _, changed = await merge_cells(shard, READS, unarchived(shard, arrived))
-    await follow_reads(shard, StoredReads(shard), dated(changed), bulk=bulk)
+    _, changed = await merge_cells(shard, READS, storable(shard, arrived))
+    held = {day: cells for day, cells in changed.items() if shard.holds(day[:7])}
+    await follow_reads(shard, StoredReads(shard), dated(held), bulk=bulk)
+    for month in sorted({day[:7] for day in arrived if not shard.holds(day[:7])}):
+        await hold_for(shard, month, dated({d: c for d, c in arrived.items() if d[:7] == month}))
 
 
 async def store_enrollments(shard: Shard, arrived: Sections[Any], *, bulk: bool) -> None:

@@ -7,9 +7,9 @@ from datetime import date
 from itertools import count
 from typing import TypeVar
 
+from citygate.points.tallies import follow_tariff
 from citygate.rules.calendar import DAY
-from citygate.runtime.service import System
-from citygate.runtime.tallies import follow_tariff
+from citygate.runtime.system import System
 from citygate.store.shards import EVERY_DAY, LEASE_MS, WATCH, Shard
 from citygate.store.state import ALERTS, State, Store, Write
 

@@ -6,10 +6,10 @@ from operator import attrgetter
 import msgspec
 
 from citygate.messaging.kafka import Record
+from citygate.points.facts import Sections
 from citygate.rules.roster import Membership, enrollment_of
 from citygate.rules.versions import Version, merge_into
 from citygate.runtime.arrivals import written_at
-from citygate.runtime.point_facts import Sections
 from citygate.store.shards import shard_of
 from citygate_contracts import INPUTS, parse_fact
 from citygate_contracts.fields import check_id

@@ -17,20 +17,18 @@ import msgspec
 from pydantic import TypeAdapter, ValidationError
 
 from citygate.messaging.kafka import Record
+from citygate.points.facts import Sections
 from citygate.rules.amounts import VOLUME_UNITS
 from citygate.rules.calendar import DAY
-from citygate.rules.month import Books
 from citygate.rules.reads import SLOTS, Quantity, quantity_of
 from citygate.rules.thousandths import thousandths
 from citygate.rules.versions import NEVER, ON_TIME, Version, merge_into, seconds
 from citygate.runtime.arrivals import written_at
-from citygate.runtime.point_facts import Sections
 from citygate_contracts import fields
 
 _MAX_BYTES = 2000
 _REMEMBERED = 50_000
 _AT_ONCE = 512
-_NAMES_DAY = re.compile(rb'"gas_day": ?"([0-9-]{10})"')
 _INSTANT = re.compile(
     r"[0-9]{4}(-[0-9]{2}){2}T[0-9]{2}(:[0-9]{2}){2}(\.[0-9]{1,9})?(Z|[+-][0-9]{2}:[0-9]{2})"
 )
@@ -153,10 +151,3 @@ def sort_plain_reads(
             if (earlier := cells.setdefault(point, cell := (version,))) is not cell:
                 cells[point] = merge_into(earlier, cell)
     return others
-
-
-def of_booked_days(records: Sequence[Record], books: Books) -> list[Record]:
-    """Those that seem to be corrections. A wrong guess changes only how soon one is stored."""
-    last = books.tariff.last_booked_day(books.now).isoformat().encode() if books.now else b""
-    found = ((record, _NAMES_DAY.search(record.value or b"", 0, _MAX_BYTES)) for record in records)
-    return [record for record, day in found if day and day[1] <= last]

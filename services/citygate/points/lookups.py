@@ -5,10 +5,10 @@ from datetime import date
 from typing import Any, TypeVar
 
 from citygate.errors import ArchivedError
-from citygate.rules.calendar import DAY, days_from, month_of
+from citygate.rules.calendar import DAY, days_from
 from citygate.rules.reads import Archived, Lookup, Need, Reads
-from citygate.runtime.pace import Pace
-from citygate.store.shards import READS, Shard
+from citygate.rules.roster import Roster
+from citygate.store.shards import ENROLLMENTS, READS, Shard
 
 T = TypeVar("T")
 Overlay = Mapping[date, Mapping[str, Reads]]
@@ -21,8 +21,8 @@ _GUESSED_POINTS, _GUESSED_DAYS = 16, 3 * DAY
 class StoredReads:
     """A shard's reads as of one transaction. Each is fetched once."""
 
-    def __init__(self, shard: Shard, pace: Pace | None = None) -> None:
-        self._shard, self._pace = shard, pace
+    def __init__(self, shard: Shard) -> None:
+        self._shard = shard
         self._whole: dict[date, Mapping[str, Reads]] = {}
         self._some: dict[date, dict[str, Reads]] = {}
         """A point with no reads is here too, with an empty cell."""
@@ -63,13 +63,17 @@ class StoredReads:
 
     def _answer(self, need: Need, overlay: Overlay) -> Mapping[str, Reads]:
         day, points = need
-        meta = self._shard.meta
-        if (meta.archived or meta.restoring) and not self._shard.holds(month := month_of(day)):
+        if month := self._shard.meta.lacks(day):
             return Archived(month)
         stored = self._whole.get(day) or self._some.get(day, {})
+        changed = overlay.get(day)
         if points is None:
-            return stored
-        if not (changed := overlay.get(day)):
+            return (
+                {p: cell for p, cell in {**stored, **changed}.items() if cell}
+                if changed
+                else stored
+            )
+        if not changed:
             return {p: cell for p in points if (cell := stored.get(p))} if stored else {}
         return {p: cell for p in points if (cell := changed.get(p, stored.get(p)))}
 
@@ -86,8 +90,6 @@ class StoredReads:
                 try:
                     need = need or next(lookup)
                     while not self._lacks(*need):
-                        if self._pace:
-                            await self._pace.rest()
                         need = lookup.send(self._answer(need, overlay))
                     needs[at] = need
                     continue
@@ -98,8 +100,12 @@ class StoredReads:
                 del needs[at]
         return results
 
-    async def run(self, lookup: Lookup[T]) -> T:
-        (result,) = await self.run_all([(lookup, {})])
+    async def run(self, lookup: Lookup[T], overlay: Overlay | None = None) -> T:
+        (result,) = await self.run_all([(lookup, overlay or {})])
         if isinstance(result, ArchivedError):
             raise result
         return result
+
+
+async def roster_of(shard: Shard) -> Roster:
+    return Roster((await shard.fetch(ENROLLMENTS, {"": None}))[""])
