@@ -7,10 +7,11 @@ from random import Random
 import pytest
 
 from citygate.errors import BadInputError
-from citygate.files import encoding, inputs
+from citygate.files import inputs
 from citygate.files.findings import Findings
+from citygate.files.formats import encoding
+from citygate.files.layouts.records import Records
 from citygate.files.options import NO_OPTIONS
-from citygate.files.records import Records
 from citygate.files.sources import find_sources
 from citygate.tariffs.loading import shipped
 from citygate_contracts import INPUTS, decode, parse_fact

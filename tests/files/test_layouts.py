@@ -3,7 +3,7 @@
 import pytest
 
 from citygate.files.findings import Findings
-from citygate.files.tables import read_tables
+from citygate.files.layouts.tables import read_tables
 
 
 def test_a_wide_sheet_with_lows_and_highs(read):

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from citygate.files.cells import safe_text, trimmed
+from citygate.files.formats.cells import trimmed
+from citygate.reports.csv_text import safe_text
 from citygate.rules.calendar import DAY, days_from
 from citygate.tariffs.loading import shipped
 from citygate_contracts import INPUTS

@@ -92,10 +92,10 @@ def settle(
 
     from rich.console import Console
 
-    from citygate.files import summary
     from citygate.files.folder import load_folder
     from citygate.files.inputs import ReadOptions, collector_paused
-    from citygate.files.results import write_results
+    from citygate.reports import summary
+    from citygate.reports.results import changed_trades, write_results
     from citygate.reports.source import FolderSource
     from citygate.reports.statement import write_statements
     from citygate.rules.month import Month
@@ -126,7 +126,11 @@ def settle(
             ((x.kind, x.account_id, x.period, x.amount) for each in months for x in each.lines),
             (day for each in months for day in each.account_days),
             (decision for each in months for decision in each.decisions),
-            {trade_id for each in months for trade_id in summary.changed_trades(each)},
+            {
+                t
+                for each in months
+                for t in changed_trades(each.decisions, each.facts.trades, folder.books.tariff)
+            },
         )
         for done, name in enumerate(folder.months if statements else ()):
             progress(f"Writing the statements of {name}", done, len(folder.months))
@@ -169,7 +173,7 @@ def read(
 
     from citygate.files.inputs import ReadOptions, check_inputs
     from citygate.files.options import save_for
-    from citygate.files.results import write_csv
+    from citygate.reports.csv_text import write_csv
     from citygate.tariffs.loading import load_tariff
     from citygate_contracts import INPUTS
 
@@ -195,8 +199,8 @@ def init(directory: Annotated[Path, typer.Argument(metavar="DIR", help="A new fo
     """Write a small example of every input, and a tariff, to start from."""
     from shlex import quote
 
-    from citygate.files.example import MONTH, write_example
     from citygate.files.folder import TARIFF_FILE
+    from citygate.local.example import MONTH, write_example
     from citygate.tariffs.loading import shipped
 
     write_example(directory, shipped())

@@ -1,1 +1,1 @@
-"""Reading inputs from files, and writing tables."""
+"""Reading inputs from files: `formats` give grids, `values` numbers and dates, `layouts` fields."""

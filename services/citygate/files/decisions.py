@@ -3,16 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-from citygate.files.cells import words_of
-from citygate.files.conventions import Conventions
 from citygate.files.findings import Findings, UnreadableError, quoted
-from citygate.files.results import AS_DECIDED_COLUMNS, DECISION_COLUMNS
-from citygate.files.tables import read_tables
+from citygate.files.formats.cells import words_of
+from citygate.files.layouts.tables import read_tables
+from citygate.files.values.conventions import Conventions
 from citygate.rules.facts import Facts
 from citygate.rules.trading import decision_on, month_of_trade
 from citygate.rules.versions import fact_from
 from citygate_contracts import InvalidMessageError, TradeDecision
 from citygate_contracts.parsing import validate
+
+DECISION_COLUMNS = ("trade_id", "status", "reason")
+AS_DECIDED_COLUMNS = ("month", "trade_revision", "seller_account_id", "buyer_account_id", "therms")
+DECISIONS_FILE = "trade-decisions.csv"
 
 
 def _written(row: dict[str, str], conventions: Conventions) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from citygate.errors import BadInputError
-from citygate.files.cells import Progress
 from citygate.files.decisions import read_decisions
 from citygate.files.findings import Findings, quoted
+from citygate.files.formats.cells import Progress
 from citygate.files.inputs import read_sources
 from citygate.files.options import NO_OPTIONS, ReadOptions
 from citygate.files.sources import find_sources, is_decisions

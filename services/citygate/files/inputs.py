@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from citygate.errors import BadInputError
-from citygate.files.cells import Progress, squashed
 from citygate.files.findings import Findings, UnreadableError, place, quoted
-from citygate.files.headers import field_named
-from citygate.files.layout import layout_of
+from citygate.files.formats.cells import Progress, squashed
+from citygate.files.layouts.headers import field_named
+from citygate.files.layouts.layout import layout_of
+from citygate.files.layouts.plain_enrollments import add_enrollments
+from citygate.files.layouts.plain_reads import PlainReads
+from citygate.files.layouts.plain_rows import is_plain_table
+from citygate.files.layouts.records import Records
 from citygate.files.options import NO_OPTIONS, ReadOptions
-from citygate.files.plain_enrollments import add_enrollments
-from citygate.files.plain_reads import PlainReads
-from citygate.files.plain_rows import is_plain_table
-from citygate.files.records import Records
 from citygate.files.sources import Source, find_sources, tables_of
 from citygate.rules.facts import Facts
 from citygate.rules.tariff import Tariff

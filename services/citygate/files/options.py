@@ -9,11 +9,11 @@ import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from citygate.errors import BadInputError
-from citygate.files.cells import squashed
-from citygate.files.dates import Order
 from citygate.files.findings import UnreadableError, quoted
+from citygate.files.formats.cells import squashed
 from citygate.files.limits import MEGABYTE
-from citygate.files.numbers import Mark
+from citygate.files.values.dates import Order
+from citygate.files.values.numbers import Mark
 from citygate_contracts import INPUTS
 
 SAVED_OPTIONS = "citygate-files.yaml"

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from citygate.files.cells import Grid, Progress, squashed, words_of
-from citygate.files.dates import MONTHS
+from citygate.files.decisions import DECISIONS_FILE
 from citygate.files.findings import Findings
-from citygate.files.formats import SUFFIXES, format_of, grids_of
-from citygate.files.layout import header_score
+from citygate.files.formats.cells import Grid, Progress, squashed, words_of
+from citygate.files.formats.detection import SUFFIXES, format_of, grids_of
+from citygate.files.layouts.layout import header_score
+from citygate.files.layouts.tables import Table, table_in
 from citygate.files.options import SAVED_OPTIONS, ReadOptions, saved_for
-from citygate.files.results import DECISIONS_FILE
-from citygate.files.tables import Table, table_in
+from citygate.files.values.dates import MONTHS
 from citygate.rules.tariff import Tariff
 from citygate_contracts import INPUTS
 
@@ -90,7 +90,7 @@ def _grids(
     form = format_of(path, label)
     if form == "xml":
         # The XML parser is slow to load, and most runs never need it.
-        from citygate.files.green_button import read_green_button
+        from citygate.files.formats.green_button import read_green_button
 
         yield read_green_button(path, label, kind, tariff, findings)
     elif form == "workbook":

@@ -11,8 +11,6 @@ from rich.console import Console
 from rich.markup import escape
 
 from citygate.errors import CitygateError
-from citygate.files.results import write_csv
-from citygate.files.summary import accounts_table
 from citygate.local.ports import free_port
 from citygate.local.sample_month import DAYS, MONTH, Named, SampleMonth, Scene
 from citygate.local.up import running_servers
@@ -24,7 +22,9 @@ from citygate.operations.registry import SERVICES
 from citygate.operations.running import hosting
 from citygate.operations.source import StoreSource
 from citygate.operations.status import caught_up
+from citygate.reports.csv_text import write_csv
 from citygate.reports.statement import write_statements
+from citygate.reports.summary import accounts_table
 from citygate.reports.wording import who_pays
 from citygate.runtime.host import Host
 from citygate.runtime.startup import connected

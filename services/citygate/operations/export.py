@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from citygate.errors import BadInputError
-from citygate.files.results import write_results
 from citygate.operations.source import StoreSource
+from citygate.reports.results import changed_trades, write_results
 from citygate.rules.lines import split_line_id
-from citygate.rules.trading import changed_since
 from citygate.store import ledger
 from citygate.store.facts import FactReader
 
@@ -20,16 +19,12 @@ async def export_month(source: StoreSource, month: str, out: Path) -> dict[str, 
     settled = (await source.facts(month)).settled
     booked = await ledger.booked_in(store, month)
     trades = await FactReader(store).versions("trades")
+    of_stored_trades = [each for each in settled.decisions if each.trade_id in trades]
     write_results(
         out,
         [(*split_line_id(name), line.amount) for name, line in booked.items() if line.amount],
         [day for day in settled.account_days if day.booked],
         settled.decisions,
-        changed=[
-            each.trade_id
-            for each in settled.decisions
-            if each.trade_id in trades
-            and changed_since(each, trades[each.trade_id], state.books.tariff)
-        ],
+        changed_trades(of_stored_trades, trades, state.books.tariff),
     )
     return {line.line_id: list(line.missing) for line in settled.held}

@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from citygate.files.cells import squashed
-from citygate.files.conventions import Conventions
 from citygate.files.findings import Findings, UnreadableError, quoted
+from citygate.files.formats.cells import squashed
+from citygate.files.layouts.fields import identifier
+from citygate.files.layouts.tables import Table, read_tables
 from citygate.files.options import ReadOptions
-from citygate.files.tables import Table, read_tables
-from citygate.files.values import identifier
+from citygate.files.values.conventions import Conventions
 from citygate.reports.wording import KINDS
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.calendar import month_of

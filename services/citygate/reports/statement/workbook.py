@@ -9,7 +9,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
-from citygate.files.cells import safe_text
+from citygate.reports.csv_text import safe_text
 from citygate.reports.statement.figures import Statement
 from citygate.reports.statement.layout import assumptions_note, heading, layout, standing_note
 from citygate.reports.table import Cell, Table, cell_text

@@ -10,13 +10,13 @@ from functools import cached_property
 from itertools import dropwhile, islice
 from pathlib import Path
 
-from citygate.files.cells import Grid, Row, Score, squashed, trimmed, words_of
-from citygate.files.conventions import Conventions
-from citygate.files.dates import MONTHS
-from citygate.files.delimited import DELIMITERS
 from citygate.files.findings import Findings, UnreadableError, quoted
-from citygate.files.formats import grids_of
+from citygate.files.formats.cells import Grid, Row, Score, squashed, trimmed, words_of
+from citygate.files.formats.delimited import DELIMITERS
+from citygate.files.formats.detection import grids_of
 from citygate.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
+from citygate.files.values.conventions import Conventions
+from citygate.files.values.dates import MONTHS
 
 _TOTAL_LABEL = re.compile(
     r"^(sum|average):?$|(^|\s)(sub-?)?totals?(:|$| \(| (for|of|all|usage|therms|due|amount)\b)",

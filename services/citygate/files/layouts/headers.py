@@ -7,9 +7,9 @@ from decimal import Decimal
 from functools import cache
 from typing import Any, Literal, NamedTuple, get_args
 
-from citygate.files.cells import squashed, words_of
-from citygate.files.dates import ZONE_WORDS
-from citygate.files.vocabulary import HEADERS, UNITS
+from citygate.files.formats.cells import squashed, words_of
+from citygate.files.layouts.vocabulary import HEADERS, UNITS
+from citygate.files.values.dates import ZONE_WORDS
 from citygate_contracts import INPUTS
 
 Sort = Literal["id", "text", "word", "number", "day", "month", "instant"]

@@ -7,9 +7,9 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 
-from citygate.files.cells import Grid, Progress, Row, Score
-from citygate.files.encoding import TextFile
 from citygate.files.findings import UnreadableError
+from citygate.files.formats.cells import Grid, Progress, Row, Score
+from citygate.files.formats.encoding import TextFile
 from citygate.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 
 DELIMITERS = ",;\t|"

@@ -7,9 +7,9 @@ from decimal import Decimal
 from itertools import groupby, pairwise
 from pathlib import Path
 
-from citygate.files.cells import Grid, Number, Row
-from citygate.files.espi import Entry, entries_in
 from citygate.files.findings import Findings, UnreadableError, quoted
+from citygate.files.formats.cells import Grid, Number, Row
+from citygate.files.formats.espi import Entry, entries_in
 from citygate.rules.amounts import plain
 from citygate.rules.calendar import DAY
 from citygate.rules.tariff import Tariff

@@ -1,4 +1,4 @@
-"""The text of a cell, on its way in and on its way out."""
+"""Grids of cells, and the text of a cell."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -13,9 +13,8 @@ Progress = Callable[[str, int, int], None]
 """Is told what is being worked on, how much of it is done, and how much there is."""
 
 _INVISIBLE = " \t\r\n\x00\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
-_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_ESCAPED = re.compile(r"'+(\s*[=+\-@]|[\t\r]|[0-9]+\Z)")
+ESCAPED = re.compile(r"'+(\s*[=+\-@]|[\t\r]|[0-9]+\Z)")
+"""Text after a quote mark that only keeps a spreadsheet from running or changing it."""
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 
 
@@ -36,12 +35,6 @@ class Grid:
     sheet: str = ""
 
 
-def safe_text(text: str) -> str:
-    """Text that no spreadsheet takes for a formula. `trimmed` gives the original back."""
-    risky = _FORMULA.match(text) and not _NUMBER.fullmatch(text)
-    return f"'{text}" if risky or _ESCAPED.match(text) else text
-
-
 def trimmed(cell: str) -> str:
     """Without padding, or the marks that keep a spreadsheet from changing text."""
     if isinstance(cell, Number):
@@ -50,7 +43,7 @@ def trimmed(cell: str) -> str:
     if not text.isascii():
         # Two ids that look the same must be the same, whichever system saved each.
         text = normalize("NFC", text).replace("\xa0", " ")
-    if text[:1] == "'" and _ESCAPED.match(text):
+    if text[:1] == "'" and ESCAPED.match(text):
         return text[1:]
     if text[:1] == "=" and (match := _TEXT_FORMULA.fullmatch(text)):
         return match[1]

@@ -8,21 +8,11 @@ from rich import box
 from rich.table import Column, Table
 from rich.text import Text
 
+from citygate.reports.results import changed_trades
 from citygate.rules.alerts import SEVERITIES, alerts, outage_alerts, price_alerts
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.month import Month
-from citygate.rules.trading import changed_since
 from citygate_contracts import Alert
-
-
-def changed_trades(month: Month) -> list[str]:
-    """Those that no longer say what was decided."""
-    trades, tariff = month.facts.trades, month.facts.books.tariff
-    return [
-        each.trade_id
-        for each in month.decisions
-        if each.trade_id not in trades or changed_since(each, trades[each.trade_id], tariff)
-    ]
 
 
 def _row(name: str, cashouts: Decimal, fees: Decimal) -> list[Text | str]:
@@ -50,7 +40,9 @@ def accounts_table(month: Month) -> Table:
 def _alerts(months: Sequence[Month]) -> Iterator[Alert]:
     for month in months:
         yield from month.alerts
-        for trade_id in changed_trades(month):
+        for trade_id in changed_trades(
+            month.decisions, month.facts.trades, month.facts.books.tariff
+        ):
             yield from alerts("trade_changed", trade_id, [], 1)
     facts = months[0].facts
     settled = {month.facts.month for month in months}

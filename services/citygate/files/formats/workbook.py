@@ -13,8 +13,8 @@ from zipfile import ZipFile
 
 from openpyxl import load_workbook
 
-from citygate.files.cells import Grid, Number, Progress, Row
 from citygate.files.findings import Findings, UnreadableError, quoted
+from citygate.files.formats.cells import Grid, Number, Progress, Row
 from citygate.files.limits import (
     MAX_COLUMNS,
     MAX_DOCUMENT_BYTES,

@@ -5,8 +5,8 @@ from itertools import islice
 from operator import itemgetter
 from typing import NamedTuple
 
-from citygate.files.cells import Row
-from citygate.files.tables import Table
+from citygate.files.formats.cells import Row
+from citygate.files.layouts.tables import Table
 
 _BLOCK_ROWS = 500
 

@@ -8,9 +8,9 @@ from decimal import Decimal
 from pydantic import TypeAdapter
 from pydantic_core import to_jsonable_python
 
-from citygate.files.cells import trimmed
-from citygate.files.plain_rows import Memo
-from citygate.files.values import Values
+from citygate.files.formats.cells import trimmed
+from citygate.files.layouts.fields import Values
+from citygate.files.layouts.plain_rows import Memo
 from citygate.rules.amounts import text
 from citygate.rules.thousandths import thousandths
 from citygate.rules.versions import ON_TIME, seconds

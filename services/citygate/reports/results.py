@@ -1,39 +1,33 @@
 """The three files that `settle` and `export` write."""
 
-import csv
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import TextIO
 
-from citygate.files.cells import safe_text
+from citygate.files.decisions import AS_DECIDED_COLUMNS, DECISION_COLUMNS, DECISIONS_FILE
+from citygate.reports.csv_text import write_csv
 from citygate.rules.daily import AccountDay
+from citygate.rules.reference import Versions
+from citygate.rules.tariff import Tariff
+from citygate.rules.trading import changed_since
 from citygate_contracts import TradeDecision
-
-__all__ = ["safe_text", "write_csv", "write_results"]
 
 LEDGER_COLUMNS = ("kind", "account_id", "period", "amount")
 DAY_COLUMNS = (
     *("account_id", "gas_day", "usage_therms", "adjusted_therms", "delivered_therms"),
     *("imbalance_therms", "cashed_therms", "carried_therms", "estimated_points"),
 )
-DECISION_COLUMNS = ("trade_id", "status", "reason")
-AS_DECIDED_COLUMNS = ("month", "trade_revision", "seller_account_id", "buyer_account_id", "therms")
-DECISIONS_FILE = "trade-decisions.csv"
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, Decimal):
-        return format(value if value else value.copy_abs(), "f")
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "" if value is None else safe_text(str(value))
-
-
-def write_csv(stream: TextIO, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(map(_cell, row) for row in rows)
+def changed_trades(
+    decisions: Iterable[TradeDecision], trades: Versions, tariff: Tariff
+) -> list[str]:
+    """Those that no longer say what was decided, or are gone."""
+    return [
+        each.trade_id
+        for each in decisions
+        if each.trade_id not in trades or changed_since(each, trades[each.trade_id], tariff)
+    ]
 
 
 def _replace(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

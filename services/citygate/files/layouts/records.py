@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from citygate.files import price_sheets, spans
-from citygate.files.cells import squashed
 from citygate.files.findings import quoted
-from citygate.files.layout import Layout
+from citygate.files.formats.cells import squashed
+from citygate.files.layouts import price_sheets, spans
+from citygate.files.layouts.fields import Values
+from citygate.files.layouts.layout import Layout
+from citygate.files.layouts.tables import Table
+from citygate.files.layouts.vocabulary import UNITS
 from citygate.files.options import ReadOptions
-from citygate.files.tables import Table
-from citygate.files.values import Values
-from citygate.files.vocabulary import UNITS
 from citygate.rules.tariff import Tariff
 from citygate_contracts import INPUTS, Fact, InvalidMessageError, parse_fact
 

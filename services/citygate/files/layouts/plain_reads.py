@@ -9,10 +9,10 @@ from typing import Any
 
 from msgspec import Struct, json
 
-from citygate.files.cells import Row
-from citygate.files.plain_cells import PlainCells
-from citygate.files.plain_rows import POINT, Block, PlainRows
-from citygate.files.records import Records
+from citygate.files.formats.cells import Row
+from citygate.files.layouts.plain_cells import PlainCells
+from citygate.files.layouts.plain_rows import POINT, Block, PlainRows
+from citygate.files.layouts.records import Records
 from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain
 from citygate.rules.facts import Facts
 from citygate.rules.reads import SLOTS, Measure, Quantity, Read, quantity_of

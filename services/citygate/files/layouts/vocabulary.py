@@ -1,6 +1,6 @@
 """The usual wordings of headers and values. Case, spacing and punctuation play no part."""
 
-from citygate.files.cells import squashed
+from citygate.files.formats.cells import squashed
 
 
 def _meanings(**wordings: str) -> dict[str, str]:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from sys import intern
 from typing import Generic, TypeVar
 
-from citygate.files.cells import trimmed
-from citygate.files.columns import Columns, columns_in
+from citygate.files.formats.cells import trimmed
+from citygate.files.layouts.columns import Columns, columns_in
+from citygate.files.layouts.fields import identifier
+from citygate.files.layouts.records import Records
 from citygate.files.limits import MAX_REMEMBERED_CELLS
-from citygate.files.records import Records
-from citygate.files.values import identifier
 from citygate_contracts import Fact
 from citygate_contracts.fields import check_id
 

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 from typing import Literal
 
-from citygate.files.cells import Grid, Progress, Score
-from citygate.files.delimited import read_delimited
-from citygate.files.encoding import declared_encoding, open_text
 from citygate.files.findings import Findings, UnreadableError
-from citygate.files.json_records import read_json
+from citygate.files.formats.cells import Grid, Progress, Score
+from citygate.files.formats.delimited import read_delimited
+from citygate.files.formats.encoding import declared_encoding, open_text
+from citygate.files.formats.json_records import read_json
 from citygate.files.limits import MAX_FILE_BYTES, MEGABYTE
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".psv", ".txt", ".json", ".jsonl", ".ndjson", ".xlsx", ".xlsm")
@@ -58,7 +58,7 @@ def grids_of(
         raise UnreadableError(label, None, "it is XML or HTML. Save it as CSV or xlsx.")
     if kind == "workbook":
         # openpyxl is slow to load, and most runs never need it.
-        from citygate.files.workbook import read_workbook
+        from citygate.files.formats.workbook import read_workbook
 
         return read_workbook(path, label, findings, progress)
     text = open_text(path, label, _start_of(path, label), findings)

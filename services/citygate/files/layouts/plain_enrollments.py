@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from citygate.files.cells import Row
-from citygate.files.plain_rows import PlainRows
-from citygate.files.records import Records
+from citygate.files.formats.cells import Row
+from citygate.files.layouts.plain_rows import PlainRows
+from citygate.files.layouts.records import Records
 from citygate.rules.facts import Facts
 from citygate.rules.roster import Membership, enrollment_of
 from citygate.rules.versions import Version

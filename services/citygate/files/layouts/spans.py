@@ -3,10 +3,10 @@
 from datetime import timedelta
 from typing import Any
 
-from citygate.files import dates
 from citygate.files.findings import quoted
-from citygate.files.headers import sorts
-from citygate.files.values import TIME_COLUMNS, Values
+from citygate.files.layouts.fields import TIME_COLUMNS, Values
+from citygate.files.layouts.headers import sorts
+from citygate.files.values import dates
 from citygate.rules.calendar import DAY
 from citygate_contracts.inputs import MAX_INTERVAL
 from citygate_contracts.parsing import Fault, InvalidMessageError

@@ -9,14 +9,14 @@ from datetime import date, datetime, timedelta
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
-from citygate.files import dates
-from citygate.files.cells import squashed
-from citygate.files.conventions import Conventions
-from citygate.files.headers import sorts
-from citygate.files.layout import QUOTES, Layout, columns_of
+from citygate.files.formats.cells import squashed
+from citygate.files.layouts.headers import sorts
+from citygate.files.layouts.layout import QUOTES, Layout, columns_of
+from citygate.files.layouts.tables import Table
+from citygate.files.layouts.vocabulary import NOTHING, OPEN_ENDED, VALUES
 from citygate.files.options import ReadOptions
-from citygate.files.tables import Table
-from citygate.files.vocabulary import NOTHING, OPEN_ENDED, VALUES
+from citygate.files.values import dates
+from citygate.files.values.conventions import Conventions
 from citygate.rules.tariff import Tariff
 from citygate_contracts import INPUTS
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-from citygate.files.cells import Grid, Number, Progress, Row, squashed
-from citygate.files.encoding import TextFile
 from citygate.files.findings import UnreadableError, quoted
+from citygate.files.formats.cells import Grid, Number, Progress, Row, squashed
+from citygate.files.formats.encoding import TextFile
 from citygate.files.limits import MAX_COLUMNS, MAX_DOCUMENT_BYTES, MAX_LINE_CHARACTERS, MEGABYTE
 
 Record = tuple[int, Any]

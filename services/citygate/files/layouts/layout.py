@@ -4,12 +4,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from citygate.files.cells import Number, Score, squashed
 from citygate.files.findings import quoted
-from citygate.files.headers import Heading, field_named, field_of, heading_of, required, sorts
+from citygate.files.formats.cells import Number, Score, squashed
+from citygate.files.layouts.headers import (
+    Heading,
+    field_named,
+    field_of,
+    heading_of,
+    required,
+    sorts,
+)
+from citygate.files.layouts.tables import Table
+from citygate.files.layouts.vocabulary import NOT_HUBS, UNITS
 from citygate.files.options import ReadOptions
-from citygate.files.tables import Table
-from citygate.files.vocabulary import NOT_HUBS, UNITS
 from citygate_contracts import INPUTS
 
 QUOTES = ("midpoint", "low", "high")

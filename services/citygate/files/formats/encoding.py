@@ -7,8 +7,8 @@ from io import StringIO, TextIOWrapper
 from itertools import chain
 from pathlib import Path
 
-from citygate.files.cells import Progress
 from citygate.files.findings import Findings, UnreadableError
+from citygate.files.formats.cells import Progress
 from citygate.files.limits import MAX_LINE_CHARACTERS, MEGABYTE
 
 _BLOCK_CHARACTERS = 16_384

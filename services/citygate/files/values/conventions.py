@@ -14,11 +14,11 @@ from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import TypeVar
 
-from citygate.files import dates, numbers
-from citygate.files.cells import Grid, Number, trimmed
-from citygate.files.dates import Order
 from citygate.files.findings import Findings, quoted
-from citygate.files.numbers import Mark
+from citygate.files.formats.cells import Grid, Number, trimmed
+from citygate.files.values import dates, numbers
+from citygate.files.values.dates import Order
+from citygate.files.values.numbers import Mark
 from citygate.rules.calendar import month_of
 
 T = TypeVar("T")

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any
 
-from citygate.files.cells import squashed, words_of
 from citygate.files.findings import quoted
-from citygate.files.headers import heading_of
-from citygate.files.layout import QUOTES
-from citygate.files.values import Values
-from citygate.files.vocabulary import HUBS, NOTHING
+from citygate.files.formats.cells import squashed, words_of
+from citygate.files.layouts.fields import Values
+from citygate.files.layouts.headers import heading_of
+from citygate.files.layouts.layout import QUOTES
+from citygate.files.layouts.vocabulary import HUBS, NOTHING
 from citygate.rules.amounts import THERMS_PER_DTH
 from citygate.rules.calendar import DAY
 from citygate.rules.tariff import Tariff

@@ -1,0 +1,1 @@
+"""From a grid's columns to the fields of an input."""
