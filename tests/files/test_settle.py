@@ -210,6 +210,8 @@ def test_the_hosts_time_zone_and_locale_change_nothing(tmp_path):
         ("America/Adak", "POSIX"),
     ):
         command = [sys.executable, "-m", "citygate", "settle", tmp_path, "--out", out]
+        # A statement shows the clock, which must not tick between the runs.
+        command += ["--as-of", "2024-06-01T00:00:00Z"]
         host = {"TZ": zone, "LC_ALL": locale, "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
         run = subprocess.run(command, env=os.environ | host, capture_output=True, check=False)
         written = {
