@@ -16,13 +16,12 @@ from citygate.cli.options import (
     parse_month,
 )
 from citygate.cli.terminal import on_system, print_json, progress_bar, run, settings_from
-from citygate.errors import CitygateError
+from citygate.errors import BadInputError, CitygateError
 from citygate.nouns import counted
 
 if TYPE_CHECKING:
     from citygate.operations.status import Status
 
-MonthOption = Annotated[str, typer.Option(metavar="M", help="Such as 2022-12.")]
 _ALERTS_SHOWN = 15
 
 
@@ -140,9 +139,23 @@ def status(
         raise CitygateError(f"Not caught up after {wait:g} s: {'; '.join(why) or 'still working'}.")
 
 
+def _one_month(argument: str | None, flag: str | None) -> str:
+    months = [parse_month(each) for each in (argument, flag) if each is not None]
+    if not months:
+        raise BadInputError("Name a month, as in `citygate export 2022-12 --out results`.")
+    if months[0] != months[-1]:
+        raise BadInputError(f"The month is {argument}, but --month is {flag}. Name one month.")
+    return months[0]
+
+
 def export(
-    month: MonthOption,
-    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
+    month: Annotated[
+        str | None, typer.Argument(metavar="MONTH", help="Like 2022-12.", show_default=False)
+    ] = None,
+    month_flag: Annotated[
+        str | None, typer.Option("--month", metavar="MONTH", help="Another way to give MONTH.")
+    ] = None,
     kafka: KafkaOption = None,
     redis: RedisOption = None,
 ) -> None:
@@ -152,12 +165,12 @@ def export(
     from citygate.operations.export import export_month
     from citygate.operations.source import StoreSource
 
-    parse_month(month)
+    chosen = _one_month(month, month_flag)
     settings = settings_from(kafka=kafka, redis=redis).with_servers(need_kafka=False)
 
     async def write() -> dict[str, list[str]]:
         async with aclosing(StoreSource(settings)) as source:
-            return await export_month(source, month, out)
+            return await export_month(source, chosen, out)
 
     for line_id, missing in run(write()).items():
         print(f"Held: {line_id} waits for {', '.join(missing)}.", file=sys.stderr)
