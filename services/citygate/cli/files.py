@@ -92,21 +92,14 @@ def settle(
 
     from rich.console import Console
 
+    from citygate.api import Settlement
     from citygate.files.folder import load_folder
     from citygate.files.inputs import ReadOptions, collector_paused
     from citygate.reports import summary
-    from citygate.reports.results import changed_trades, write_results
-    from citygate.reports.source import FolderSource
+    from citygate.reports.results import check_out_folder
     from citygate.reports.statement import write_statements
-    from citygate.rules.month import Month
 
-    if out.exists() and not out.is_dir():
-        raise BadInputError(f"--out {out} is a file. Name a folder.")
-    if out.resolve() == directory.resolve():
-        raise BadInputError(
-            "--out is the folder of inputs, where the next run would take these trade decisions "
-            "as final. Name another folder."
-        )
+    check_out_folder(out, directory, "--out")
     with collector_paused(), progress_bar() as progress:
         folder = load_folder(
             directory,
@@ -116,28 +109,15 @@ def settle(
             options=ReadOptions.from_flags(None, maps, sets, decimal, dates, trade_dates),
             progress=progress,
         )
-        source = FolderSource(folder.facts, folder.books, folder.months)
-        months: list[Month] = []
-        for name in folder.months:
-            progress(f"Settling {name}", len(months), len(folder.months))
-            months.append(asyncio.run(source.facts(name)).settled)
-        write_results(
-            out,
-            ((x.kind, x.account_id, x.period, x.amount) for each in months for x in each.lines),
-            (day for each in months for day in each.account_days),
-            (decision for each in months for decision in each.decisions),
-            {
-                t
-                for each in months
-                for t in changed_trades(each.decisions, each.facts.trades, folder.books.tariff)
-            },
-        )
+        settlement = Settlement(directory, folder, progress)
+        settlement.write(out)
         for done, name in enumerate(folder.months if statements else ()):
             progress(f"Writing the statements of {name}", done, len(folder.months))
-            asyncio.run(write_statements(source, name, out / "statements"))
-        _leave_to_exit(folder)
+            asyncio.run(write_statements(settlement.source, name, out / "statements"))
+        _leave_to_exit(folder, settlement)
     show_notes(folder.notes)
     _print_utf8()
+    months = settlement.months
     for each in months:
         Console(highlight=False).print(summary.accounts_table(each))
     for line in summary.alert_lines(months):

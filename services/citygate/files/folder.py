@@ -1,7 +1,7 @@
 """A folder of inputs, ready to be settled."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from citygate.errors import BadInputError
@@ -14,6 +14,7 @@ from citygate.files.sources import find_sources, is_decisions
 from citygate.rules.calendar import first_day, month_of
 from citygate.rules.facts import Facts
 from citygate.rules.month import Books
+from citygate.rules.tariff import Tariff
 from citygate.settings import Settings
 from citygate.tariffs.loading import check_in_force, load_tariff
 
@@ -48,11 +49,10 @@ def _note_damaged_ids(facts: Facts, findings: Findings) -> None:
             )
 
 
-def _months(facts: Facts, month: str | None, settings: Settings) -> list[str]:
+def _months(facts: Facts, month: str | None, start: date | None) -> list[str]:
     months = [month] if month else facts.nominated_months()
     if not months:
         raise BadInputError("No month has nominations. Add some, or name a month with --month.")
-    start = settings.first_gas_day
     if start and months[-1] < month_of(start):
         raise BadInputError(
             f"The books start on {start}, after {months[-1]}. Pass an earlier --first-gas-day."
@@ -69,16 +69,39 @@ def load_folder(
     options: ReadOptions = NO_OPTIONS,
     progress: Progress | None = None,
 ) -> Folder:
-    """By default every month that has nominations, as of now."""
+    """Under the tariff, and from the first gas day, that the settings name."""
+    return read_folder(
+        directory,
+        load_tariff(settings.tariff, require_filed=settings.require_filed_tariff),
+        tariff_file=settings.tariff,
+        first_gas_day=settings.first_gas_day,
+        month=month,
+        as_of=as_of,
+        options=options,
+        progress=progress,
+    )
+
+
+def read_folder(
+    directory: Path,
+    tariff: Tariff,
+    *,
+    tariff_file: Path | None = None,
+    first_gas_day: date | None = None,
+    month: str | None = None,
+    as_of: datetime | None = None,
+    options: ReadOptions = NO_OPTIONS,
+    progress: Progress | None = None,
+) -> Folder:
+    """By default every month that has nominations, as of now. `tariff_file` is not an input."""
     if not directory.is_dir():
         raise BadInputError(f"{directory} is not a folder. `citygate init DIR` writes an example.")
-    tariff = load_tariff(settings.tariff, require_filed=settings.require_filed_tariff)
     findings = Findings()
     sources = find_sources([directory], options, findings)
     decisions = [each.path for each in sources if is_decisions(each.path)]
     inputs = []
     for source in sources:
-        if settings.tariff and source.path.resolve() == settings.tariff.resolve():
+        if tariff_file and source.path.resolve() == tariff_file.resolve():
             continue
         if source.path.name == TARIFF_FILE:
             findings.note(source.label, f"not used. To use it, pass --tariff {source.path}.")
@@ -89,8 +112,8 @@ def load_folder(
         read_decisions(path, facts, findings)
     findings.stop_if_refused()
     _note_damaged_ids(facts, findings)
-    months = _months(facts, month, settings)
-    first_gas_day = settings.first_gas_day or first_day(months[0])
+    months = _months(facts, month, first_gas_day)
+    first_gas_day = first_gas_day or first_day(months[0])
     check_in_force(tariff, first_gas_day)
     books = Books(tariff, first_gas_day, as_of or datetime.now(UTC))
     return Folder(facts, books, months, findings.notes)

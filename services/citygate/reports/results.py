@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
 
+from citygate.errors import BadInputError
 from citygate.files.decisions import AS_DECIDED_COLUMNS, DECISION_COLUMNS, DECISIONS_FILE
 from citygate.reports.csv_text import write_csv
 from citygate.rules.daily import AccountDay
@@ -28,6 +29,17 @@ def changed_trades(
         for each in decisions
         if each.trade_id not in trades or changed_since(each, trades[each.trade_id], tariff)
     ]
+
+
+def check_out_folder(out: Path, inputs: Path, called: str) -> None:
+    """`called` is the name by which the caller knows `out`."""
+    if out.exists() and not out.is_dir():
+        raise BadInputError(f"{called} {out} is a file. Name a folder.")
+    if out.resolve() == inputs.resolve():
+        raise BadInputError(
+            f"{called} is the folder of inputs, where the next run would take these trade "
+            "decisions as final. Name another folder."
+        )
 
 
 def _replace(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -68,6 +68,17 @@ class FolderSource:
         self._month_facts: dict[str, MonthFacts] = {}
         self._ledgers: dict[str, list[LedgerEntry]] = {}
 
+    def facts_of(self, month: str) -> MonthFacts:
+        if month not in self._month_facts:
+            self._month_facts[month] = self._facts.month(month, self._books)
+        return self._month_facts[month]
+
+    def ledger_of(self, month: str) -> list[LedgerEntry]:
+        if month not in self._ledgers:
+            entries = restate(self.facts_of(month).settled.lines, {}, None)
+            self._ledgers[month] = sorted(entries, key=lambda e: (e.kind, e.account_id, e.period))
+        return self._ledgers[month]
+
     async def books(self) -> Books:
         return self._books
 
@@ -77,15 +88,10 @@ class FolderSource:
     async def facts(self, month: str, tariff: Tariff | None = None) -> MonthFacts:
         if tariff:
             return self._facts.month(month, replace(self._books, tariff=tariff))
-        if month not in self._month_facts:
-            self._month_facts[month] = self._facts.month(month, self._books)
-        return self._month_facts[month]
+        return self.facts_of(month)
 
     async def ledger(self, month: str) -> list[LedgerEntry]:
-        if month not in self._ledgers:
-            entries = restate((await self.facts(month)).settled.lines, {}, None)
-            self._ledgers[month] = sorted(entries, key=lambda e: (e.kind, e.account_id, e.period))
-        return self._ledgers[month]
+        return self.ledger_of(month)
 
     async def revisions(self, line_id: str) -> list[LedgerEntry]:
         month = line_id.rsplit("/", 1)[-1][:7]
