@@ -5,8 +5,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from citygate_contracts import INPUTS, OUTPUTS, ClockTick, Message, topics
 
 
@@ -65,6 +63,9 @@ def asyncapi() -> dict[str, Any]:
 
 def documents() -> dict[str, str]:
     """Each file's text, by its path."""
+    # The contracts install without PyYAML, and nothing else in them needs it.
+    import yaml
+
     files = {_file(topic): json.dumps(each, indent=2) + "\n" for topic, each in schemas().items()}
     header = "# Generated from citygate_contracts by `make contracts`.\n"
     return files | {"asyncapi.yaml": header + yaml.safe_dump(asyncapi(), sort_keys=False)}

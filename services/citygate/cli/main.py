@@ -48,6 +48,15 @@ def main() -> None:
     except CitygateError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_code)
+    except ModuleNotFoundError as error:
+        if error.name != "citygate_contracts":
+            raise
+        print(
+            "citygate_contracts is missing, as after uninstalling citygate-contracts. Install "
+            "Citygate again, with `pip install --force-reinstall --no-deps`.",
+            file=sys.stderr,
+        )
+        sys.exit(1)
     except OSError as error:
         print(f"{error.filename or 'citygate'}: {error.strerror or error}.", file=sys.stderr)
         sys.exit(1)
