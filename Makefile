@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 RUNTIME := .venv/.runtime-installed
 DEV := .venv/.dev-installed
 
-.PHONY: demo test lint chaos bench contracts clean
+.PHONY: demo test quick lint chaos bench contracts clean
 
 demo: $(RUNTIME)
 	$(BIN)/citygate demo $(ARGS)
@@ -14,6 +14,9 @@ demo: $(RUNTIME)
 # They also wait on servers, so it takes three at a time to keep two cores busy.
 test: $(DEV)
 	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+quick: $(DEV)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2 -m "not heavy" $(ARGS)
 
 lint: $(DEV)
 	$(BIN)/ruff check .

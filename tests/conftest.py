@@ -20,6 +20,19 @@ settings.load_profile("seeded")
 
 _KEPT = ("CITYGATE_TEST_", "CITYGATE_LOCAL_KAFKA")
 
+_HEAVY_FIXTURES = {
+    *("kafka", "redis_server", "apache_kafka_installed", "secure_kafka", "secure_redis"),
+    *("stacks", "browser", "installed"),
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items: list[pytest.Function]) -> None:
+    """Marks each test that uses one of those fixtures, directly or through another."""
+    for item in items:
+        if _HEAVY_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("heavy")
+
 
 def _isolated(tmp_path_factory: pytest.TempPathFactory) -> Iterator[None]:
     """Keeps tests away from the developer's own system, whether configured or discovered."""

@@ -25,6 +25,7 @@ from citygate.local.redis_cluster import LocalRedisCluster
 from citygate.local.servers import local_servers
 from tests.servers import KafkaServer, require_apache_kafka, wait_for
 
+pytestmark = pytest.mark.heavy
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc and prctl")
 
 
