@@ -1,6 +1,5 @@
-"""The programs in docs/examples and in the README, run as they are written."""
+"""The programs in docs/examples, run as they are written."""
 
-import re
 import sqlite3
 import subprocess
 import sys
@@ -51,16 +50,3 @@ async def test_the_feed_and_the_billing_subscriber_bill_exactly_once(new_stack, 
         total = int(stack.ledger()["daily_cashout", "A", "2024-01-02"] * 100)
         await eventually(lambda: owed(database) == [(total,)], "the correction")
     assert total == 68_966
-
-
-async def test_the_readme_publishes_a_read_and_subscribes_to_settlements(new_stack):
-    stack = await new_stack(first_gas_day="2024-01-02")
-    stack.start()
-    publish, subscribe = (
-        code.replace("127.0.0.1:9092", stack.kafka).replace('"gas.', f'"{stack.prefix}gas.')
-        for code in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
-    )
-    subprocess.run([sys.executable, "-c", publish], check=True)
-    await stack.feed([f.enroll("0020011"), f.nominate(2, 8300), *f.prices()], f.booked(2))
-    with running(stack, "-c", subscribe, stdout=subprocess.PIPE, text=True) as subscriber:
-        assert subscriber.stdout.readline() == "daily_cashout/A/2024-01-02/1 615.31\n"

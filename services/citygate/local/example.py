@@ -14,11 +14,12 @@ _COLD_DAY = date(2024, 1, 17)
 _HOUR = timedelta(hours=1)
 
 _WRITTEN = {
+    # They end with the month. It closes in February, whose days would else want reads and prices.
     "enrollments": """\
-service_point_id,start,account_id,service_class,transition_surcharge,default_daily_therms
-0010001,2024-01-01,ESCO-A,3,false,1000
-0010002,2024-01-01,ESCO-A,7,true,240
-0020001,2024-01-01,ESCO-B,3,false,500
+service_point_id,start,end,account_id,service_class,transition_surcharge,default_daily_therms
+0010001,2024-01-01,2024-01-31,ESCO-A,3,false,1000
+0010002,2024-01-01,2024-01-31,ESCO-A,7,true,240
+0020001,2024-01-01,2024-01-31,ESCO-B,3,false,500
 """,
     "index-prices": """\
 index,flow_start,flow_end,midpoint,low,high
