@@ -13,12 +13,15 @@ from datetime import datetime
 from decimal import Decimal
 from secrets import token_hex
 
+import redis
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
 
 from citygate.messaging.kafka import Kafka
 from citygate.operations.source import StoreSource
 from citygate.operations.status import wait_for
 from citygate.settings import Settings
+from citygate.store.connection import Connection
+from citygate.store.shards import shard_of
 
 LEDGERS = ("gas.settlements", "gas.fees")
 
@@ -83,10 +86,10 @@ class Stack:
     def logs(self):
         return "\n".join(f"{p.log.name}: {p.log.read_text()[-3000:]}" for p in self.processes)
 
-    def cli(self, *args, code=0, stdin="", **settings):
+    def cli(self, *args, code=0, stdin="", module="citygate", variables=None, **settings):
         done = subprocess.run(
-            [sys.executable, "-m", "citygate", *map(str, args)],
-            env=self.environment(**settings),
+            [sys.executable, "-m", module, *map(str, args)],
+            env=self.environment(**settings) | (variables or {}),
             input=stdin,
             capture_output=True,
             text=True,
@@ -190,6 +193,20 @@ class Stack:
     def open_alerts(self, code=None):
         latest = {alert["alert_id"]: alert for alert in self.records("gas.ops.alerts")}
         return [a for a in latest.values() if a["status"] == "raised" and code in (None, a["code"])]
+
+    def store(self):
+        """A client of its Redis, for a test that damages the books."""
+        client = redis.Redis.from_url(self.values["redis"])
+        if client.info("cluster")["cluster_enabled"]:
+            return redis.RedisCluster.from_url(self.values["redis"])
+        return client
+
+    def key(self, name):
+        return f"citygate:{self.prefix}:{{books}}:{name}"
+
+    def shard_key(self, point):
+        shards = self.values["shards"]
+        return Connection(None, "", self.prefix).shard_key(shard_of(point, shards), shards)
 
     def source(self):
         return aclosing(StoreSource(self.settings))

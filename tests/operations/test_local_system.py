@@ -66,6 +66,8 @@ def test_up_is_found_by_other_commands_and_keeps_its_data(apache_kafka_installed
         assert "--kafka-port" in taken
         assert "--http-port" in citygate("up", "--http-port", ports["http"], code=1)
     assert "citygate up" in citygate("status", code=1)
+    with up(tmp_path / "data", signal.SIGINT):
+        assert "2025-03-09T20:00:00-04:00 (manual)" in citygate("status", "--wait", 60)
     with up(tmp_path / "data", signal.SIGTERM, "--servers-only"):
         citygate("export", "--month", "2025-02", "--out", tmp_path / "out")
         citygate("verify", "2025-02")

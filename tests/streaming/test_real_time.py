@@ -75,6 +75,19 @@ async def test_of_two_messages_with_one_revision_the_later_stands_with_an_alert(
     assert stack.open_alerts("conflict") == []
 
 
+async def test_a_price_voided_or_cut_short_under_its_other_name_uncovers_the_row_before(new_stack):
+    stack = await new_stack(first_gas_day="2024-01-04")
+    stack.start()
+    line = ("daily_cashout", "A", "2024-01-04")
+    dearer = {"index": "dominion_south", "first": 2, "midpoint": "9", "flow_end": f.day(9)}
+    await stack.feed(f.worked_example(4), f.booked(4))
+    for revision, change in ((1, {"void": True}), (3, {})):
+        await stack.feed([f.price(**dearer, revision=revision)])
+        assert stack.ledger()[line] > 1000
+        await stack.feed([f.price("eastern_gas_south", 2, "9", revision=revision + 1, **change)])
+        assert stack.ledger() == {line: Decimal("615.31")}
+
+
 async def test_trades_are_decided_once_and_a_void_moves_the_balances_back(new_stack):
     stack = await new_stack(first_gas_day="2024-01-01")
     stack.start()

@@ -1,8 +1,10 @@
-"""Reading a batch in which a header's key is not UTF-8.
+"""The only place that reaches into a library, and only for a bug that would stall or lose records.
 
-Kafka accepts one, but aiokafka fails on it at every fetch, so its partition would never move again.
-Citygate uses no header, and reads such a batch without them. aiokafka has no hook for that, so the
-class with which its fetcher splits a response is replaced.
+Each has a test in tests/streaming/test_workarounds.py that fails once the library is mended.
+
+Kafka accepts a header whose key is not UTF-8, but aiokafka fails on it at every fetch, so its
+partition would never move again. Citygate uses no header, and reads such a batch without them.
+aiokafka has no hook for that, so the class with which its fetcher splits a response is replaced.
 """
 
 from collections.abc import Iterator

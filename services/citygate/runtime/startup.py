@@ -16,7 +16,7 @@ from citygate.rules.tariff import Tariff
 from citygate.runtime.router import Router
 from citygate.runtime.system import System
 from citygate.settings import Settings
-from citygate.store import ledger, shards
+from citygate.store import ledger
 from citygate.store.connection import connect
 from citygate.store.migration import migrate
 from citygate.store.monitoring import INPUT_TOPICS
@@ -142,7 +142,7 @@ async def open_books(
             "with it again, or `citygate rebuild`."
         )
     await _check_offsets(system, witnessed)
-    if not await shards.are_whole(store, state):
+    if not await store.has_whole_shards(state):
         raise behind("it lacks reads that it once held")
     await _check_emitted(system)
     if system.settings.require_filed_tariff:

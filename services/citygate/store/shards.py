@@ -244,10 +244,3 @@ async def load_all(store: Store, state: State) -> list[Shard]:
     shards = [Shard(store, state, number) for number in range(state.shards)]
     await asyncio.gather(*(shard.load() for shard in shards))
     return shards
-
-
-async def are_whole(store: Store, state: State) -> bool:
-    """In a cluster, one node can lose writes that the node with the books remembers."""
-    keys = (store.redis.shard_key(number, state.shards) for number in range(state.shards))
-    versions = await asyncio.gather(*(store.redis.ask("HGET", key, "version") for key in keys))
-    return all(int(each or 0) >= state.posted(number) for number, each in enumerate(versions))

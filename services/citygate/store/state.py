@@ -251,6 +251,12 @@ class Store:
         """Those that have open days, oldest first."""
         return sorted(set(map(month_of, await self.open_days(first_gas_day))))
 
+    async def has_whole_shards(self, state: State) -> bool:
+        """In a cluster, one node can lose writes that the node with the books remembers."""
+        keys = (self.redis.shard_key(number, state.shards) for number in range(state.shards))
+        versions = await asyncio.gather(*(self.redis.ask("HGET", key, "version") for key in keys))
+        return all(int(each or 0) >= state.posted(number) for number, each in enumerate(versions))
+
     async def offsets(self) -> dict[tuple[str, int], int]:
         """For each input partition, the offset before which everything is stored."""
         stored = await self.redis.hash(self.key("offsets"))

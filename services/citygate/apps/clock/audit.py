@@ -44,8 +44,9 @@ async def audit_books(worker: Worker) -> None:
     changed = [month for month, last in months.items() if last.change != state.changed(month)]
     for month in sorted(changed, key=state.changed, reverse=True):
         await audit_month(worker, month, _resting(_REST_IF_CHANGED))
-    if others := months.keys() - set(changed):
-        await audit_month(worker, min(others, key=lambda m: months[m].at), _resting(_REST_IF_NOT))
+    for month in sorted(months.keys() - set(changed), key=lambda month: months[month].at):
+        if await audit_month(worker, month, _resting(_REST_IF_NOT)):
+            break
 
 
 def _resting(ratio: int) -> Rest:
@@ -62,21 +63,22 @@ def _resting(ratio: int) -> Rest:
     return rest
 
 
-async def audit_month(worker: Worker, month: str, rest: Rest) -> None:
-    """Nothing is concluded of a month that had work in flight. It is taken up in the next round."""
+async def audit_month(worker: Worker, month: str, rest: Rest) -> bool:
+    """False if it had work in flight. Then nothing is concluded, until the next round."""
     store = worker.system.store
     state = await store.state()
     try:
         if not await _is_at_rest(store, state, month):
-            return
+            return False
         wrong = [each async for each in _wrong_lines(store, state, month, rest)]
         if not await _is_at_rest(store, state, month):
-            return
+            return False
     except DamagedStoreError as error:
         wrong = [str(error).rstrip(".")]
     step = worker.step(await store.state())
     await record_audit(step, month, state.changed(month), wrong)
     worker.counts.update(audits=1)
+    return True
 
 
 async def _is_at_rest(store: Store, before: State, month: str) -> bool:

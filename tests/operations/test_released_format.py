@@ -1,0 +1,118 @@
+"""What a release stored opens whole. Its own code, taken from git, writes the books."""
+
+import json
+import os
+import subprocess
+import tarfile
+from datetime import timedelta
+from io import BytesIO
+from pathlib import Path
+
+import pytest
+
+from tests import facts as f
+from tests.months import Generated, ledger_of, settled_months
+from tests.servers import unavailable
+
+RELEASES = {1: "cea6a58"}
+"""A commit for each released format."""
+OUTPUTS = (
+    *("gas.settlements", "gas.fees", "gas.trade-decisions", "gas.cashouts", "gas.balances"),
+    *("gas.ops.alerts", "gas.ops.dead-letters"),
+)
+
+
+@pytest.fixture(params=RELEASES.values())
+def released(request, tmp_path):
+    """The variables with which a process runs that release."""
+    command = [
+        "git",
+        "-C",
+        Path(__file__).parents[2],
+        "archive",
+        request.param,
+        "services",
+        "contracts",
+    ]
+    if (done := subprocess.run(command, capture_output=True)).returncode:
+        unavailable(f"needs the commit {request.param}, which this checkout lacks")
+    with tarfile.open(fileobj=BytesIO(done.stdout)) as archive:
+        archive.extractall(tmp_path, filter="data")
+    paths = (str(tmp_path / name) for name in ("services", "contracts"))
+    return {"variables": {"PYTHONPATH": os.pathsep.join(paths)}}
+
+
+def standing(stack, **release):
+    status = json.loads(stack.cli("status", "--wait", 90, "--json", **release))
+    return {name: status[name] for name in ("clock", "clock_mode", "held_lines", "alerts")}
+
+
+async def test_released_books_emit_nothing_new_and_take_a_correction_and_a_rebuild(
+    new_stack, durable_kafka, released
+):
+    facts = Generated(81)
+    stack = await new_stack(first_gas_day=facts.first)
+    facts.closed += timedelta(days=3)
+    stack.publish([*facts.everything, ("waivers", b"?")])
+    stack.tick(facts.closed)
+    old = stack.start("all", **released)
+    before = standing(stack, **released)
+    assert before["held_lines"] and before["alerts"]
+    assert standing(stack) == before, "commands read it as it is"
+    assert stack.store().hget(stack.key("meta"), "format") == b"1"
+    emitted = sorted(stack.raw(*OUTPUTS))
+
+    stack.start(clock=None)
+    assert old.wait(60) == 1 and "upgrade Citygate" in old.log.read_text()
+    assert standing(stack) == before
+    stack.cli("verify", "--repair")
+    assert sorted(stack.raw(*OUTPUTS)) == emitted
+
+    correction = [f.read("0003", "2024-03-12", 7000, source="correction", revision=9)]
+    await stack.feed(correction)
+    right = ledger_of(facts.settle(stack.decisions(), correction))
+    assert stack.ledger() == right != ledger_of(facts.settle(stack.decisions()))
+    count = len(stack.entries())
+    stack.stop()
+    stack.cli("rebuild", clock=None)
+    stack.start(clock=None)
+    assert standing(stack)["clock"] == before["clock"]
+    assert (stack.ledger(), len(stack.entries())) == (right, count)
+
+
+async def test_a_released_archive_is_restored_and_its_topics_alone_rebuild_the_books(
+    new_stack, durable_kafka, released
+):
+    facts = Generated(82)
+    stack, now = await new_stack(first_gas_day=facts.first), facts.closed + timedelta(days=150)
+    messages = [*facts.everything, *f.prices("2024-04-09", "2024-09-30", revision=9)]
+    stack.publish(messages)
+    stack.tick(now)
+    stack.start("all", **released)
+    standing(stack, **released)
+    stack.cli("archive", "--retention-months", 3, **released)
+    messages.append(f.read("0003", "2024-03-12", 7000, source="correction", revision=9))
+    stack.publish(messages[-1:])
+    standing(stack, **released)
+    stack.stop()
+    store = stack.store()
+    saved = {key: store.dump(key) for key in store.scan_iter(f"citygate:{stack.prefix}:*")}
+    emitted = sorted(stack.raw(*OUTPUTS))
+
+    for key in saved:
+        store.delete(key)
+    stack.cli("rebuild", clock=None)
+    assert store.hget(stack.key("meta"), "clock_mode") == b"manual"
+
+    for key in list(store.scan_iter(f"citygate:{stack.prefix}:*")):
+        store.delete(key)
+    for key, value in saved.items():
+        store.restore(key, 0, value)
+    stack.start(clock=None)
+    await stack.settled()
+    assert sorted(stack.raw(*OUTPUTS)) == emitted
+    stack.cli("restore", "2024-03")
+    await stack.settled()
+    right = settled_months(messages, facts.first, now, decisions=stack.decisions())
+    assert stack.ledger() == ledger_of(right)
+    assert stack.open_alerts("archived_month") == []
