@@ -150,6 +150,16 @@ async def test_hours_so_far_improve_the_day_and_warn_while_a_cycle_is_open(new_s
     assert [kind for kind, _, _ in stack.ledger()] == ["daily_cashout"]
 
 
+async def test_a_day_is_counted_again_after_its_only_derived_read_is_withdrawn(new_stack):
+    stack = await new_stack(first_gas_day="2024-01-02")
+    stack.start()
+    readings = [f.reading("2", f.booked(1) - 2 * DAY, 0), f.reading("2", f.booked(3), 900)]
+    await stack.feed([*f.worked_example(), f.enroll("2"), *readings], f.booked(2))
+    await stack.feed([f.reading("2", f.booked(3), 900, revision=2, void=True)])
+    await stack.feed([f.enroll(f"new{number}") for number in range(400)])
+    assert (cashout(stack)["amount"], cashout(stack)["estimated_points"]) == ("615.31", 401)
+
+
 async def test_the_wall_clock_books_what_is_due_and_ignores_ticks(new_stack):
     on = shipped().gas_day_at(datetime.now(UTC)) - 3 * DAY
     stack = await new_stack(first_gas_day=on, clock="wall")

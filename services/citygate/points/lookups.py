@@ -51,7 +51,11 @@ class StoredReads:
         found = await self._shard.fetch(READS, {d.isoformat(): p for d, p in wanted.items()})
         for day, asked in wanted.items():
             if asked is None:
-                self._whole[day] = found[day.isoformat()]
+                # A cell is left empty when the derived read that was all it held is withdrawn.
+                cells = found[day.isoformat()]
+                self._whole[day] = (
+                    cells if all(cells.values()) else {p: c for p, c in cells.items() if c}
+                )
             else:
                 self._some.setdefault(day, {}).update(
                     dict.fromkeys(asked, ()) | found[day.isoformat()]
