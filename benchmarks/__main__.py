@@ -1,5 +1,6 @@
-"""python -m benchmarks [month] [quix] [tenfold] [order] [million] [cluster] [settle]; or all."""
+"""python -m benchmarks [month] [quix] [tenfold] [order] [million] [accounts] [cluster] [settle]"""
 
+import json
 import logging
 import os
 import subprocess
@@ -21,7 +22,7 @@ from citygate.local.servers import local_servers
 from citygate.operations.registry import SERVICES
 from citygate.rules.calendar import days_of
 
-PARTS = ("month", "quix", "tenfold", "order", "million", "cluster", "settle")
+PARTS = ("month", "quix", "tenfold", "order", "million", "accounts", "cluster", "settle")
 MONTH = Workload(40_000)
 
 
@@ -116,6 +117,24 @@ def million() -> None:
             pass
 
 
+def accounts() -> None:
+    with fresh_servers() as servers:
+        rig = Rig(servers, Workload(6000, accounts=3000, always_short=True))
+        with backlog(rig, "3,000 accounts, each cashed out daily") as (_, pid):
+            price = {"index": "niagara", "midpoint": "9", "high": "9", "revision": 2}
+            began = time.perf_counter()
+            for day in days_of("2024-01"):
+                row = json.dumps(price | {"flow_start": str(day)})
+                rig.producer.produce(f"{rig.prefix}gas.index-prices", row)
+            rig.producer.flush()
+            seconds = rig.seconds_until_settled(began)
+            show("  a new price for every day", f"{seconds:.1f} s; {peak_megabytes(pid):.0f} MB")
+            show(
+                "  restarts",
+                str((servers.directory / "services.log").read_text().count("starting_over")),
+            )
+
+
 def cluster() -> None:
     with (
         fresh_servers() as one,
@@ -177,6 +196,8 @@ def main() -> None:
         order()
     if "million" in parts:
         million()
+    if "accounts" in parts:
+        accounts()
     if "cluster" in parts:
         cluster()
 

@@ -11,7 +11,7 @@ from random import Random
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 
 from benchmarks.rig import Rig
-from benchmarks.workload import account_id, millitherms, point_id, read_json
+from benchmarks.workload import millitherms, point_id, read_json
 from citygate.rules.calendar import DAY
 from citygate.tariffs.loading import shipped
 
@@ -65,7 +65,7 @@ def measure(rig: Rig, background: Iterator[str], rate: int, samples: int) -> lis
                 "revision": revision,
                 "quantity": 1000 + next(_QUANTITIES),
             }
-            line = f'"line_id":"daily_cashout/{account_id(number)}/{day}"'.encode()
+            line = f'"line_id":"daily_cashout/{rig.workload.account_id(number)}/{day}"'.encode()
             began = time.perf_counter()
             producer.produce(rig.reads_topic, json.dumps(read), read["service_point_id"])
             while line not in consumer.poll(60).value():

@@ -1,4 +1,4 @@
-"""A made-up utility of any size: 50 accounts in January 2024, with one Type II day."""
+"""A made-up utility of any size in January 2024, with one Type II day."""
 
 import csv
 from collections.abc import Iterator
@@ -12,17 +12,12 @@ from citygate.rules.calendar import DAY, days_from
 from citygate.tariffs.loading import shipped
 from citygate_contracts import INPUTS
 
-ACCOUNTS = 50
 FIRST = date(2024, 1, 1)
 Message = tuple[str, dict[str, Any]]
 
 
 def point_id(number: int) -> str:
     return f"{number:08}"
-
-
-def account_id(number: int) -> str:
-    return f"ESCO-{number % ACCOUNTS:02}"
 
 
 def millitherms(number: int, day: date) -> int:
@@ -40,6 +35,12 @@ class Workload:
     """On the days in the books, one point in this many sends no read."""
     by_point: bool = False
     """Each point's days come together, as from a meter-data system's export."""
+    accounts: int = 50
+    always_short: bool = False
+    """Every account is cashed out on every day."""
+
+    def account_id(self, number: int) -> str:
+        return f"ESCO-{number % self.accounts:02}"
 
     @property
     def last(self) -> date:
@@ -60,7 +61,7 @@ class Workload:
         received = [(first_in + timedelta(seconds=n)).isoformat() for n in range(3600)]
         text, silent = day.isoformat(), self.silent_every if day >= FIRST else 0
         for number in range(self.points):
-            if not silent or number // ACCOUNTS % silent:
+            if not silent or number // self.accounts % silent:
                 whole, rest = divmod(millitherms(number, day), 1000)
                 yield point_id(number), text, f"{whole}.{rest:03}", received[number % 3600]
 
@@ -72,12 +73,17 @@ class Workload:
         for number in range(self.points):
             row = {"service_point_id": point_id(number), "start": "2023-06-01"}
             kind = {"service_class": 7 if number % 11 == 0 else 3, "transition_surcharge": True}
-            yield "enrollments", row | kind | {"account_id": account_id(number)}
-        usual_dth = self.points // ACCOUNTS * 49
+            yield "enrollments", row | kind | {"account_id": self.account_id(number)}
+        usual_dth = self.points // self.accounts * 49
         for day in days_from(FIRST, self.last):
-            for number in range(ACCOUNTS):
+            for number in range(self.accounts):
                 share = (78 if day.day % 5 == 2 else 97) + (number * 13 + day.day * 7) % 9
-                row = {"account_id": account_id(number), "gas_day": str(day), "citygate": "north"}
+                share //= 4 if self.always_short else 1
+                row = {
+                    "account_id": self.account_id(number),
+                    "gas_day": str(day),
+                    "citygate": "north",
+                }
                 yield "nominations", row | {"quantity": usual_dth * share // 100, "unit": "dth"}
             for index, dollars in (("niagara", 4), ("dominion_south", 3)):
                 quotes = {"midpoint": f"{dollars}.{day.day:02}", "low": "2.5", "high": "5.5"}
