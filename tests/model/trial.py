@@ -180,8 +180,9 @@ class Trial:
                 await self.check()
                 self.counts[step] += 1
             self._cli("verify", "--from-kafka")
-            codes = {alert["code"] for alert in stack.records("gas.ops.alerts")}
-            assert not codes & {"books_differ", "failed_records", "service_failing"}
+            never = ("books_differ", "failed_records", "intake_stopped", "service_failing")
+            alarms = [a["message"] for a in stack.records("gas.ops.alerts") if a["code"] in never]
+            assert not alarms, f"{alarms}\n{stack.logs()}"
             assert "Traceback" not in "".join(each.log.read_text() for each in stack.processes)
         except BaseException as error:
             error.add_note("\n".join(map(str, self.told[-25:])))

@@ -6,6 +6,7 @@ from secrets import token_hex
 
 import pytest
 
+from citygate.points.lookups import StoredReads
 from citygate.rules.month import Books
 from citygate.rules.versions import Version
 from citygate.settings import Settings
@@ -64,6 +65,15 @@ async def test_cells_survive_growth_and_replacement(store):
         assert await fetched(shard, None) == expected
         assert await fetched(shard, some) == {p: expected[p] for p in some & expected.keys()}
     assert len(counts) > 3
+
+
+async def test_a_day_with_no_read_left_gives_no_point_when_asked_for_whole(store):
+    def whole_after_some():
+        yield date.fromisoformat(DAY), ["1", "2"]
+        return (yield date.fromisoformat(DAY), None)
+
+    await put(await loaded(store), {"1": ()})
+    assert await StoredReads(await loaded(store)).run(whole_after_some()) == {}
 
 
 async def test_pages_divided_meanwhile_mislead_no_reader_and_refuse_a_writer(store):

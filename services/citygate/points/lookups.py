@@ -69,7 +69,7 @@ class StoredReads:
         day, points = need
         if month := self._shard.meta.lacks(day):
             return Archived(month)
-        stored = self._whole.get(day) or self._some.get(day, {})
+        stored = self._whole[day] if day in self._whole else self._some.get(day, {})
         changed = overlay.get(day)
         if points is None:
             return (

@@ -9,7 +9,7 @@ from citygate.points.lookups import Overlay, StoredReads, roster_of
 from citygate.rules.calendar import DAY, days_from, month_of
 from citygate.rules.reads import Lookup
 from citygate.rules.roster import Enrollments, Roster, membership_on
-from citygate.rules.tally import Tally
+from citygate.rules.tally import POINTS, Tally
 from citygate.rules.usage import count, days_touched
 from citygate.store.shards import ENROLLMENTS, Shard
 from citygate.store.state import State
@@ -182,6 +182,14 @@ def uncounted(shard: Shard, days: Sequence[date]) -> list[date]:
     return [day for day in days if day.toordinal() not in shard.meta.fresh]
 
 
+def _points_only(roster: Roster, day: date) -> Tally:
+    """For a day that was never counted, so that each of its accounts is seen to be held."""
+    tally = Tally()
+    for membership, points in roster.groups_on(day).items():
+        tally.row(membership.account_id)[POINTS] += len(points)
+    return tally
+
+
 async def recount(shard: Shard, days: Sequence[date]) -> None:
     """Count the first of these days that need it, as many as make a short transaction."""
     books = shard.state.books
@@ -194,6 +202,8 @@ async def recount(shard: Shard, days: Sequence[date]) -> None:
             tally = await stored.run(count(day, roster, books.tariff, books.first_gas_day))
         except ArchivedError as error:
             shard.freeze(day, error.month)
+            if day >= books.first_gas_day and not await shard.tallies([day]):
+                shard.put_tally(day, _points_only(roster, day))
         else:
             shard.thaw(day)
             shard.put_tally(day, tally)
