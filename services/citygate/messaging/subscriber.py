@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Collection
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection
+from contextlib import asynccontextmanager, suppress
 from itertools import groupby
 from operator import attrgetter
 from typing import Any
@@ -21,6 +21,7 @@ from citygate.settings import Settings
 Receiver = Callable[[Batch, int], Awaitable[Collection[str]]]
 """Takes a batch, and how many more records wait. Returns the topics that it has not all stored."""
 
+_BATCH_BYTES = 16 * 2**20
 _MECHANISMS = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
 
 
@@ -47,21 +48,23 @@ async def _decode(message: Any) -> Any:
 
 
 class _Failures(logging.Logger):
-    """FastStream logs a failed poll or handler and goes on, though records were passed over."""
+    """FastStream logs a failed poll and goes on, though records may have been passed over."""
 
     def __init__(self) -> None:
         super().__init__("citygate.faststream", logging.ERROR)
-        self.first: asyncio.Future[BaseException] = asyncio.Future()
+        self.first: BaseException | None = None
 
     def handle(self, record: logging.LogRecord) -> None:
-        if record.exc_info and record.exc_info[1] and not self.first.done():
-            self.first.set_result(record.exc_info[1])
+        self.first = self.first or (record.exc_info[1] if record.exc_info else None)
 
 
 class Subscription:
-    def __init__(self, kafka: Kafka, service: str, topics: Collection[str], take: Receiver) -> None:
-        self._kafka, self._take, settings = kafka, take, kafka.settings
-        self._failures, self._turn = _Failures(), asyncio.Lock()
+    def __init__(self, kafka: Kafka, service: str, topics: Collection[str]) -> None:
+        self._kafka, settings = kafka, kafka.settings
+        self._failures, self.arrived, self._taken = _Failures(), asyncio.Event(), asyncio.Event()
+        self._batch: Batch = {}
+        self._bytes = 0
+        self._ends: dict[Any, int] = {}
         self._uncommitted: dict[Any, int] = {}
         router = KafkaRouter(prefix=kafka.prefix, parser=_parse, decoder=_decode)
         self._subscriber: Any = router.subscriber(
@@ -72,7 +75,7 @@ class Subscription:
             auto_offset_reset="earliest",
             isolation_level="read_committed",
             ack_policy=AckPolicy.MANUAL,
-            max_records=BATCH_RECORDS,
+            max_records=BATCH_RECORDS // 8,
             # After an empty poll FastStream sleeps for as long again, deaf to new records.
             batch_timeout_ms=150,
             # Tansu sits out the whole wait, where Kafka answers as soon as a record comes.
@@ -100,26 +103,37 @@ class Subscription:
         self._app = FastStream(broker, logger=None)
 
     async def _on_records(self, body: Any) -> None:
-        batch: Batch = {}
-        consumer, ends, waiting = self._subscriber.consumer, {}, 0
+        """FastStream fetches the next batch while the one before is being stored."""
+        if self._failures.first:
+            # To take more after a failure would be to record offsets past what was missed.
+            await asyncio.Future()
         for (topic, number), group in groupby(body[0], attrgetter("topic", "partition")):
-            own = batch.setdefault(self._kafka.unprefixed(topic), [])
+            own = self._batch.setdefault(self._kafka.unprefixed(topic), [])
             own.extend(group)
-            ends[partition := TopicPartition(topic, number)] = own[-1].offset + 1
-            if partition in consumer.assignment():
-                waiting += max((consumer.highwater(partition) or 0) - ends[partition], 0)
-        await self._deliver(batch, ends, waiting)
+            self._ends[TopicPartition(topic, number)] = own[-1].offset + 1
+        self._bytes += sum([len(record.value) for record in body[0] if record.value])
+        self.arrived.set()
+        if sum(map(len, self._batch.values())) >= BATCH_RECORDS or self._bytes > _BATCH_BYTES:
+            self._taken.clear()
+            await self._taken.wait()
+        # Fetching a backlog never waits, and would keep all other work off the event loop.
+        await asyncio.sleep(0)
 
-    async def _deliver(self, batch: Batch, ends: dict[Any, int], waiting: int) -> None:
-        async with self._turn:
-            if self._failures.first.done():
-                # To take more after a failure would be to record offsets past what was missed.
-                await asyncio.Future()
-            try:
-                self._uncommitted |= ends
-                await self._commit(unfinished=await self._take(batch, waiting))
-            except Exception:
-                self._failures.exception("A batch was not stored.")
+    async def deliver(self, take: Receiver) -> None:
+        """Give `take` what has been fetched, which may be nothing, and commit what it stores."""
+        with explained(self._kafka.settings):
+            if self._failures.first:
+                raise self._failures.first
+        batch, ends, self._batch, self._ends, self._bytes = self._batch, self._ends, {}, {}, 0
+        self._taken.set()
+        self._uncommitted |= ends
+        consumer = self._subscriber.consumer
+        waiting = sum(
+            max((consumer.highwater(partition) or 0) - end, 0)
+            for partition, end in self._uncommitted.items()
+            if partition in consumer.assignment()
+        )
+        await self._commit(unfinished=await take(batch, waiting))
 
     async def _commit(self, unfinished: Collection[str]) -> None:
         """An offset is committed only here, after its record has been stored."""
@@ -127,19 +141,18 @@ class Subscription:
         stored = [p for p in offsets if self._kafka.unprefixed(p.topic) not in unfinished]
         done = {partition: offsets.pop(partition) for partition in stored}
         # After a rebalance the new owner takes these records again, which changes nothing.
-        with suppress(errors.CommitFailedError, errors.IllegalStateError):
+        with (
+            explained(self._kafka.settings),
+            suppress(errors.CommitFailedError, errors.IllegalStateError),
+        ):
             if own := {p: at for p, at in done.items() if p in consumer.assignment()}:
                 await consumer.commit(own)
 
-    async def run(self, joined: asyncio.Event, flush_seconds: float) -> None:
-        """Until it is cancelled or fails. Unstored records get an empty batch now and then."""
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
         try:
             with explained(self._kafka.settings):
                 await self._app.start()
-                joined.set()
-                while not (await asyncio.wait([self._failures.first], timeout=flush_seconds))[0]:
-                    if self._uncommitted and not self._turn.locked():
-                        await self._deliver({}, {}, 0)
-                raise self._failures.first.result()
+            yield
         finally:
             await close_quietly(self._app.stop())

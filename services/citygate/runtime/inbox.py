@@ -1,12 +1,13 @@
 """A service's subscription: its input topics, and the notices that wake it."""
 
 import asyncio
+from functools import partial
 
 from citygate.messaging.kafka import Batch, Offsets
 from citygate.messaging.layout import notices
 from citygate.messaging.subscriber import Subscription
 from citygate.runtime.intake import BULK_RECORDS, Intake, IntakeStoppedError
-from citygate.runtime.rounds import GATHER_SECONDS, POLL_SECONDS, RETRY_SECONDS
+from citygate.runtime.rounds import RETRY_SECONDS, repeat
 from citygate.runtime.router import Router
 from citygate.runtime.system import Worker
 from citygate.store.state import Write
@@ -33,8 +34,6 @@ class Inbox:
                     await self._stay_stopped(intake, str(error))
                 self._worker.counts.update(consumed=len(records), dead_letters=intake.refused)
                 intake.refused = 0
-        if not waiting:
-            await asyncio.sleep(GATHER_SECONDS)
         return {topic for topic, intake in self._intakes.items() if intake.in_hand}
 
     async def _stay_stopped(self, intake: Intake, why: str) -> None:
@@ -56,5 +55,8 @@ async def stay_subscribed(router: Router, worker: Worker, joined: asyncio.Event)
     system = worker.system
     if topics := [*router.subscribers, *([notices(router.name)] if router.jobs else [])]:
         inbox = Inbox(router, worker, await system.store.offsets())
-        await Subscription(system.kafka, router.name, topics, inbox.take).run(joined, POLL_SECONDS)
+        subscription = Subscription(system.kafka, router.name, topics)
+        async with subscription.running():
+            joined.set()
+            await repeat(partial(subscription.deliver, inbox.take), subscription.arrived)
     joined.set()

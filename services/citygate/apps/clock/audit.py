@@ -21,7 +21,7 @@ from citygate.store.facts import FactReader
 from citygate.store.shards import EVERY_DAY, load_all
 from citygate.store.state import QUEUES, TRADES, State, Store
 
-_REST_IF_CHANGED, _REST_IF_NOT = 25, 100
+_REST_IF_CHANGED, _REST_IF_NOT = 40, 100
 """How many times as long as it has worked the audit rests."""
 _ROUND_SECONDS = 5
 _LONGEST_REST_SECONDS = 60
