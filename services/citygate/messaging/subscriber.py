@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import asynccontextmanager, suppress
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 from typing import Any
 
@@ -16,6 +16,7 @@ from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLS
 
 from citygate.messaging.connection import REQUEST_TIMEOUT_MS, explained, security
 from citygate.messaging.kafka import BATCH_RECORDS, Batch, Kafka, close_quietly
+from citygate.messaging.layout import PLANS
 from citygate.settings import Settings
 
 Receiver = Callable[[Batch, int], Awaitable[Collection[str]]]
@@ -38,9 +39,19 @@ def _security(settings: Settings) -> BaseSecurity:
     return BaseSecurity(**tls)
 
 
-async def _parse(records: Any) -> KafkaMessage:
-    # FastStream's own parser drops a whole batch for one null or non-UTF-8 header.
-    return KafkaMessage(raw_message=records, body=b"", consumer=FAKE_CONSUMER)
+def _fetch_wait_ms(kafka: Kafka, topics: Collection[str]) -> int:
+    """A long wait keeps an idle service idle, since Kafka answers as soon as a record comes."""
+    if kafka.is_tansu:
+        # Tansu sits out the whole wait.
+        return 50
+    # While fetched records lie untaken, aiokafka asks for the other partitions alone. If those
+    # are idle, a backlog stands still for the whole wait.
+    return 100 if any(PLANS[topic].partitioned for topic in topics) else 1000
+
+
+async def _parse(record: Any) -> KafkaMessage:
+    # FastStream's own parser drops a record for one null or non-UTF-8 header.
+    return KafkaMessage(raw_message=record, body=b"", consumer=FAKE_CONSUMER)
 
 
 async def _decode(message: Any) -> Any:
@@ -48,7 +59,7 @@ async def _decode(message: Any) -> Any:
 
 
 class _Failures(logging.Logger):
-    """FastStream logs a failed poll and goes on, though records may have been passed over."""
+    """FastStream logs a failed poll or handler and goes on, though it may have skipped records."""
 
     def __init__(self) -> None:
         super().__init__("citygate.faststream", logging.ERROR)
@@ -69,17 +80,12 @@ class Subscription:
         router = KafkaRouter(prefix=kafka.prefix, parser=_parse, decoder=_decode)
         self._subscriber: Any = router.subscriber(
             *topics,
-            batch=True,
             group_id=kafka.group(service),
             group_instance_id=settings.worker_id or None,
             auto_offset_reset="earliest",
             isolation_level="read_committed",
             ack_policy=AckPolicy.MANUAL,
-            max_records=BATCH_RECORDS // 8,
-            # After an empty poll FastStream sleeps for as long again, deaf to new records.
-            batch_timeout_ms=150,
-            # Tansu sits out the whole wait, where Kafka answers as soon as a record comes.
-            fetch_max_wait_ms=50 if kafka.is_tansu else 500,
+            fetch_max_wait_ms=_fetch_wait_ms(kafka, topics),
             # An idle fetcher would otherwise wake five times a second.
             consumer_timeout_ms=10_000,
             session_timeout_ms=settings.session_timeout_ms,
@@ -103,15 +109,20 @@ class Subscription:
         self._app = FastStream(broker, logger=None)
 
     async def _on_records(self, body: Any) -> None:
-        """FastStream fetches the next batch while the one before is being stored."""
+        """Called with one record, to which it adds those that were fetched with it.
+
+        FastStream's own batches would do, but after each empty poll it sleeps, deaf to records.
+        """
         if self._failures.first:
             # To take more after a failure would be to record offsets past what was missed.
             await asyncio.Future()
-        for (topic, number), group in groupby(body[0], attrgetter("topic", "partition")):
+        more = await self._subscriber.consumer.getmany(max_records=BATCH_RECORDS // 8)
+        records = list(chain(body, *more.values()))
+        for (topic, number), group in groupby(records, attrgetter("topic", "partition")):
             own = self._batch.setdefault(self._kafka.unprefixed(topic), [])
             own.extend(group)
             self._ends[TopicPartition(topic, number)] = own[-1].offset + 1
-        self._bytes += sum([len(record.value) for record in body[0] if record.value])
+        self._bytes += sum([len(record.value) for record in records if record.value])
         self.arrived.set()
         if sum(map(len, self._batch.values())) >= BATCH_RECORDS or self._bytes > _BATCH_BYTES:
             self._taken.clear()

@@ -1,4 +1,7 @@
-"""Storing a batch of service points' facts: a transaction for each shard that it touches."""
+"""Storing a batch of service points' facts: a transaction for each shard that it touches.
+
+Money goes first: the facts of booked days are stored and marked before the others are.
+"""
 
 from collections.abc import Awaitable, Iterator
 from functools import partial
@@ -9,8 +12,9 @@ from citygate.points.filing import by_shard
 from citygate.points.transactions import gather_all, post, transact
 from citygate.runtime.arrivals import Arrivals
 from citygate.store.shards import Shard
+from citygate.store.state import Write
 
-_SHARDS_AT_ONCE = 8
+_SHARDS_AT_ONCE = 4
 
 
 class Storer(Protocol):
@@ -30,14 +34,22 @@ def _parts(sections: Sections[Any], most_points: int | None) -> Iterator[Section
 
 async def store_by_point(arrivals: Arrivals, store: Storer, most_points: int | None = None) -> None:
     """`most_points` bounds a transaction, where one fact may rewrite many days."""
-    state, changed = arrivals.state, list[Shard]()
-    left = [
-        (number, partial(store, arrived=part, bulk=arrivals.bulk))
-        for number, own in enumerate(by_shard(arrivals, state.books.tariff, state.shards))
-        if own
-        for part in _parts(own, most_points)
-    ]
-    for at in range(0, len(left), _SHARDS_AT_ONCE):
-        some = left[at : at + _SHARDS_AT_ONCE]
-        changed += await gather_all(transact(arrivals.system.store, state, *each) for each in some)
-    post(arrivals.write, changed)
+    system, state, books = arrivals.system, arrivals.state, arrivals.state.books
+    shards = by_shard(arrivals, books.tariff, state.shards)
+    last_booked = str(books.tariff.last_booked_day(books.now)) if books.now else ""
+    for booked in (True, False):
+        left = [
+            (number, partial(store, arrived=part, bulk=arrivals.bulk))
+            for number, sections in enumerate(shards)
+            if (own := {key: c for key, c in sections.items() if (key <= last_booked) == booked})
+            for part in _parts(own, most_points)
+        ]
+        changed: list[Shard] = []
+        for at in range(0, len(left), _SHARDS_AT_ONCE):
+            some = left[at : at + _SHARDS_AT_ONCE]
+            changed += await gather_all(transact(system.store, state, *each) for each in some)
+        if changed:
+            post(write := Write(system.store, arrivals.write.since_ms), changed)
+            await system.commit(write)
+            # Or the shards would still seem to owe those marks, and make them again.
+            state = await system.store.state() if booked else state

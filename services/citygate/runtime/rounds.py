@@ -1,6 +1,7 @@
 """The one scheduling rule: do all that waits, in bounded steps, then pause while more gathers."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
@@ -13,7 +14,7 @@ from citygate.store.state import Write
 from citygate.store.steps import OvertakenError
 
 GATHER_SECONDS = 0.05
-"""A small round costs nearly as much as a large one."""
+"""The least time from one round to the next: a small one costs nearly as much as a large one."""
 POLL_SECONDS = 1
 """Polling finds the work of a copy that died before it sent its notice."""
 RETRY_SECONDS = 5
@@ -35,8 +36,9 @@ def described(error: Exception) -> str:
 async def repeat(one_round: Callable[[], Awaitable[None]], wake: asyncio.Event) -> None:
     while True:
         wake.clear()
+        began = time.monotonic()
         await one_round()
-        await asyncio.sleep(GATHER_SECONDS)
+        await asyncio.sleep(began + GATHER_SECONDS - time.monotonic())
         with suppress(TimeoutError):
             async with asyncio.timeout(POLL_SECONDS):
                 await wake.wait()
