@@ -11,6 +11,7 @@ import urllib.request
 from contextlib import aclosing
 from datetime import datetime
 from decimal import Decimal
+from pathlib import Path
 from secrets import token_hex
 
 import redis
@@ -23,6 +24,7 @@ from citygate.settings import Settings
 from citygate.store.connection import Connection
 from citygate.store.shards import shard_of
 
+ROOT = Path(__file__).parents[1]
 LEDGERS = ("gas.settlements", "gas.fees")
 
 
@@ -41,7 +43,8 @@ class Stack:
             **settings,
         }
         self.client = {"bootstrap.servers": kafka, "log_level": 0}
-        self.processes = []
+        self.processes, self.bug = [], None
+        """With the name of a bug in `tests.faults.buggy`, every process has it."""
 
     @property
     def settings(self):
@@ -50,10 +53,16 @@ class Stack:
     def environment(self, **settings):
         values = {**self.values, **settings}
         own = {f"CITYGATE_{k.upper()}": str(v) for k, v in values.items() if v is not None}
-        return os.environ | own
+        bug = {"BUG": self.bug, "PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])}
+        return os.environ | own | (bug if self.bug else {})
 
-    def start(self, *services, module="citygate", variables=None, **settings):
+    @property
+    def module(self):
+        return "tests.faults.buggy" if self.bug else "citygate"
+
+    def start(self, *services, module=None, variables=None, **settings):
         # A process that is meant to crash must get the work itself.
+        module = module or self.module
         if not services and module == "citygate" and os.environ.get("CITYGATE_TEST_CLUSTER"):
             for _ in range(2):
                 self.start("metering", **settings | {"http_port": 0, "worker_id": None})
@@ -86,9 +95,9 @@ class Stack:
     def logs(self):
         return "\n".join(f"{p.log.name}: {p.log.read_text()[-3000:]}" for p in self.processes)
 
-    def cli(self, *args, code=0, stdin="", module="citygate", variables=None, **settings):
+    def cli(self, *args, code=0, stdin="", variables=None, **settings):
         done = subprocess.run(
-            [sys.executable, "-m", module, *map(str, args)],
+            [sys.executable, "-m", self.module, *map(str, args)],
             env=self.environment(**settings) | (variables or {}),
             input=stdin,
             capture_output=True,

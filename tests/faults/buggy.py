@@ -1,9 +1,18 @@
 """`citygate`, with the bug named in BUG."""
 
+import asyncio
 import os
 
-from citygate.apps import fees
+from aiokafka import AIOKafkaConsumer
+from aiokafka.errors import KafkaError
+
+from citygate.apps import fees, prices
 from citygate.cli.main import main
+from citygate.operations import tariff_change
+from citygate.points import derived_reads
+from citygate.rules.calendar import days_from, month_of
+from citygate.rules.versions import instant_at
+from citygate.runtime.facts import store_facts
 from citygate.store.shards import Shard
 from citygate_contracts import inputs
 
@@ -32,6 +41,71 @@ def checking():
 
 def calculating():
     fees.fees_of_day = lambda *_: 1 / 0
+
+
+def _failing_once(method):
+    """After it has taken records, as aiokafka does when one partition of several fails."""
+    real, left = getattr(AIOKafkaConsumer, method), [KafkaError("made up")]
+
+    async def poll(consumer, *args, **options):
+        found = await real(consumer, *args, **options)
+        if left and any("nominations" in topic for topic in consumer.subscription()):
+            raise left.pop()
+        return found
+
+    setattr(AIOKafkaConsumer, method, poll)
+
+
+def first_poll():
+    _failing_once("getone")
+
+
+def later_poll():
+    _failing_once("getmany")
+
+
+# Faults that the model test must find: `BUG=restoring python -m tests.model.trial`.
+
+
+def restoring():
+    """A changed reading of an archived month bears on no day before that month."""
+    real = derived_reads._days_around
+
+    def days_around(shard, register, times):
+        first = shard.state.books.tariff.gas_day_at(instant_at(min(times))).replace(day=1)
+        return {
+            day
+            for day in real(shard, register, times)
+            if day >= first or shard.holds(month_of(day))
+        }
+
+    derived_reads._days_around = days_around
+
+
+def aliases():
+    """A price marks only the days of the rows that have its own name."""
+
+    def mark(write, price):
+        write.mark_days("cashout", price.flow_start, price.last_flow_day)
+        write.mark("settlement", *map(month_of, days_from(price.flow_start, price.last_flow_day)))
+
+    prices.router.subscriber("gas.index-prices")(lambda arrivals: store_facts(arrivals, mark))
+
+
+def previewing():
+    """A tariff is applied though its preview lacks archived reads."""
+    tariff_change._check_reads_are_here = lambda *_: asyncio.sleep(0)
+
+
+def counting():
+    """A day that was never counted passes for counted."""
+    real = Shard.put_tally
+
+    def put_tally(shard, day, tally):
+        shard.meta.frozen.discard(day.toordinal())
+        real(shard, day, tally)
+
+    Shard.put_tally = put_tally
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ AT_THE_LIMIT = {
         {"midpoint": -fields.MAX_PRICE, "low": -fields.MAX_PRICE},
     ],
     "enrollments": [{"default_daily_therms": fields.MAX_QUANTITY}, {"end": "9999-12-31"}],
+    "trades": [{"quantity": fields.MAX_QUANTITY}, {"submitted_at": "1990-01-01T00:00:00+14:00"}],
     "pipeline-penalties": [{"amount": fields.MAX_TOTAL}],
     "balancing-costs": [{"annual_therms": _TINY}, {"admin_cost": fields.MAX_TOTAL}],
     "transition-costs": [{"balancing_capacity_dth": "379999." + "9" * 40}],

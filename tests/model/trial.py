@@ -1,9 +1,11 @@
 """A random history against the real services, compared with `settle` after every step.
 
-`python -m tests.model.trial [SEED [HISTORIES]]` is the long version.
+`python -m tests.model.trial [SEED [HISTORIES]]` is the long version. With BUG set to one of
+`tests.faults.buggy`, it must fail.
 """
 
 import asyncio
+import os
 import re
 import sys
 import tempfile
@@ -41,6 +43,7 @@ class Trial:
         self.tariff = parse_tariff(self.path.read_text())
         settings = {"first_gas_day": history.first, "shards": self.random.choice([1, 2, 4])}
         self.stack = Stack(kafka, redis_url, directory, worker_id="only", **settings)
+        self.stack.bug = os.environ.get("BUG")
         self.messages, self.now, self.decided, self.archived = [], None, {}, set()
 
     def _publish(self, messages):

@@ -25,7 +25,7 @@ async def test_three_metering_workers_on_a_three_node_cluster(stacks, durable_ka
         await stack.feed(messages[:1000])
         assert stack.ledger() == ledger_of(facts.settle(stack.decisions()))
         await eventually(lambda: all(consumed().values()), "every worker to have had a share")
-        keys = [redis.Redis.from_url(node.url).dbsize() for node in cluster.nodes]
+        keys = [len(redis.Redis.from_url(node.url).keys("*:{s*")) for node in cluster.nodes]
         assert min(keys) > sum(keys) / 4
 
         stack.stop()

@@ -92,3 +92,9 @@ def test_an_entry_lists_only_so_many_nominations_and_counts_them_all():
 def test_a_stored_tally_holds_sums_past_64_bits():
     tally = Tally(accounts={"A": [1, 10**25 + 1]}, pool={3: 10**25 + 1})
     assert TALLY.decode(msgspec.json.encode(tally)) == tally
+
+
+def test_a_trade_whose_instant_is_valid_only_in_its_own_zone_is_decided():
+    trade = f.trade("T", 1, "1990-01-01T00:00:00+23:59")
+    (decision,) = january(*f.steady_january(), trade, now=f.booked(31)).decisions
+    assert decision.reason == "too_early"

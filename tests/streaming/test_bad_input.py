@@ -25,6 +25,7 @@ BAD = [
     (*f.read("1\n", 2, 1), "control character"),
     (*f.read(1, 2, 1), "text in quotes"),
     (*f.read("1", 2, -1), "negative"),
+    (*f.read("1", 2, "1" * 250_000 + "x"), "decimal number"),
     (*f.read("1", 2, 1, unit="ccf"), "heat_factor"),
     (*f.ofo(2, "4762-01-01"), "366 days"),
     (*f.trade("T", 1, seller="A"), "same as the seller"),

@@ -58,15 +58,14 @@ async def _decode(message: Any) -> Any:
     return [message.raw_message]
 
 
-class _Failures(logging.Logger):
+class _Failures:
     """FastStream logs a failed poll or handler and goes on, though it may have skipped records."""
 
-    def __init__(self) -> None:
-        super().__init__("citygate.faststream", logging.ERROR)
-        self.first: BaseException | None = None
+    first: BaseException | None = None
 
-    def handle(self, record: logging.LogRecord) -> None:
-        self.first = self.first or (record.exc_info[1] if record.exc_info else None)
+    def log(self, level: int, msg: Any, /, *, exc_info: Any = None, extra: Any = None) -> None:
+        if level >= logging.ERROR and isinstance(exc_info, Exception):
+            self.first = self.first or exc_info
 
 
 class Subscription:

@@ -27,12 +27,12 @@ from citygate.rules.calendar import first_day, last_day
 from citygate.rules.roster import accounts_named
 from citygate.rules.tally import Tally
 from citygate.runtime.intake import Intake
-from citygate.runtime.startup import open_books, upgraded_state
+from citygate.runtime.startup import open_books, ready_state
 from citygate.runtime.system import System
 from citygate.store import alerts, ledger, monitoring, results
 from citygate.store.pages import Table
 from citygate.store.shards import EVERY_DAY, Shard, load_all
-from citygate.store.state import State, Write
+from citygate.store.state import State, Store, Write
 from citygate.store.steps import OvertakenError, Step
 from citygate.store.usage import days_beneath
 from citygate_contracts import INPUTS, DeadLetter, topics
@@ -141,8 +141,8 @@ async def _restate(month: str, step: Step) -> None:
 async def repair(system: System, asked: Sequence[str], progress: Progress) -> int | None:
     """Returns how many ledger records the services then emitted; None if they are not running."""
     store = system.store
-    state = await upgraded_state(store)
-    state, journal = await open_books(system, BILLING, state.books.tariff)
+    tariff = (await ready_state(Store(store.redis))).books.tariff
+    state, journal = await open_books(system, BILLING, tariff)
     first_gas_day = state.books.first_gas_day
     months, before = await store.months(first_gas_day), await system.kafka.ends(LEDGERS)
     if unknown := set(asked) - set(months):

@@ -74,6 +74,9 @@ async def stored_ends(system: System, names: Collection[str]) -> Offsets:
             raise RefusedError(
                 f"Records wait for the {stuck[0]} service, which is not running; start it first."
             )
+        faults = (await system.store.state()).faults
+        if stopped := [topic for topic in behind if any(f"/{topic}/" in each for each in faults)]:
+            raise RefusedError(f"The intake of {stopped[0]} has stopped; see `citygate status`.")
         return not behind
 
     await until(caught_up)

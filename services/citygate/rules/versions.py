@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from citygate.rules.amounts import plain
 from citygate_contracts import INPUTS, Fact, IndexPrice
+from citygate_contracts.fields import FIRST_DAY
 from citygate_contracts.parsing import validate
 
 V = TypeVar("V")
@@ -22,6 +23,7 @@ Stamp = tuple[int, int, int]
 ON_TIME = 0
 NEVER = 2**40
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_FURTHEST_EAST = timezone(timedelta(hours=23, minutes=59))
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -133,5 +135,9 @@ def text_version(fact: Fact, stamp: Stamp) -> Version[str]:
 
 @lru_cache(maxsize=20_000)
 def fact_from(name: str, text: str) -> Any:
-    # Its dates were within the limit when it arrived.
-    return validate(INPUTS[name].model, json.loads(text), today=date(9000, 1, 1))
+    """Its dates were within their limits when it arrived, and must not be refused now."""
+    fields = json.loads(text)
+    if (at := fields.get("submitted_at", "")) and at < FIRST_DAY.isoformat():
+        # It is stored in UTC, where the first day of all had not yet begun.
+        fields["submitted_at"] = datetime.fromisoformat(at).astimezone(_FURTHEST_EAST)
+    return validate(INPUTS[name].model, fields, today=date(9000, 1, 1))

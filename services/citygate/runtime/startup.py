@@ -133,9 +133,9 @@ async def open_books(
             raise behind("it is empty, but these books have been in use")
         books = Books(parse_tariff(found.tariff), found.opened.first_gas_day, None)
         await store.create(found.opened.books_id, books, found.opened.shards)
-    state = await upgraded_state(store)
-    if state.books_id != found.opened.books_id:
+    if (await ready_state(Store(store.redis))).books_id != found.opened.books_id:
         raise behind("it holds another system's books")
+    state = await upgraded_state(store)
     if parse_tariff(found.tariff).fingerprint != state.books.tariff.fingerprint:
         raise RefusedError(
             "The store does not have the tariff that was last applied. Run `citygate tariff apply` "
