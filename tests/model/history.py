@@ -229,9 +229,16 @@ class History:
         now = _ZONE.starts_at(self.day) + timedelta(hours=self.random.choice([0, 4, 4, 6, 23]))
         return messages, now
 
-    def _second_thought(self, name):
+    def _earlier_fact(self, name, months):
+        """Each point is as likely as another, or those that are seldom read would be left out."""
+        facts = list(self.sent[name].values())
+        facts = [each for each in facts if any(m in str(each[1]) for m in months)] or facts
+        point = self.random.choice(sorted({each[1].get("service_point_id", "") for each in facts}))
+        return self.random.choice([e for e in facts if e[1].get("service_point_id", "") == point])
+
+    def second_thought(self, name, months=()):
         """A revision, a void, a conflict, or a value at its limit; for a price, by either name."""
-        revision, key, make = self.random.choice(list(self.sent[name].values()))
+        revision, key, make = self._earlier_fact(name, months)
         if key.get("index") in SOUTH:
             key = key | {"index": self.random.choice(SOUTH)}
         if self.chance(8):
@@ -267,7 +274,7 @@ class History:
         often = [name for name in known if name.endswith(("reads", "prices"))]
         names = [self.random.choice(known + often * 2)] if self.chance(60) else known + often
         count = self.random.choice([1, 1, 3, 12])
-        messages = [self._second_thought(self.random.choice(names)) for _ in range(count)]
+        messages = [self.second_thought(self.random.choice(names)) for _ in range(count)]
         if self.chance(40):
             messages += [self._news_of_the_past() for _ in range(2)]
         if self.chance(20):

@@ -6,7 +6,7 @@ from tests.model.trial import STEPS, Trial
 
 EVERY_STEP = [
     *("facts_change", "archive", "facts_change", "facts_change", "days_pass", "restore"),
-    *("facts_change", "archive", "apply_tariff", "restart", "archive", "facts_change"),
+    *("facts_change", "archive", "apply_tariff", "restart", "correct_the_archive"),
     *("rebuild", "facts_change", "repair"),
 ]
 

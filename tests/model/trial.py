@@ -23,10 +23,11 @@ from tests.stack import Stack
 
 STEPS = {
     "days_pass": 22,
-    "facts_change": 36,
-    "archive": 14,
+    "facts_change": 30,
+    "archive": 10,
     "restore": 7,
-    "apply_tariff": 8,
+    "correct_the_archive": 14,
+    "apply_tariff": 10,
     "rebuild": 3,
     "restart": 5,
     "repair": 2,
@@ -80,15 +81,23 @@ class Trial:
         self.archived |= set(re.findall(r"\d{4}-\d\d", output))
 
     async def restore(self):
-        if self.random.randrange(3) == 0:
-            await self.facts_change()
-            await self.stack.settled()
         if alerts := self._waits_for_restore():
             self._follow(self.random.choice(alerts)["message"])
             await self.stack.settled()
             assert not self._waits_for_restore(), "one restore mends all that waits"
         elif self.archived:
             self._follow(f"citygate restore {self.random.choice(sorted(self.archived))}")
+
+    async def correct_the_archive(self):
+        """One change alone, so that days held for another cannot hide what it fails to hold."""
+        if self._waits_for_restore():
+            await self.restore()
+        await self.archive()
+        name = self.random.choice(["meter-reads", "interval-reads", *["register-reads"] * 3])
+        self._publish([self.history.second_thought(name, sorted(self.archived))])
+        await self.check()
+        if self.random.randrange(3):
+            await self.restore()
 
     async def apply_tariff(self):
         self.path.write_text(text := self.history.tariff())
