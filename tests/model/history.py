@@ -11,13 +11,13 @@ from citygate_contracts import INPUTS, fields
 
 ACCOUNTS = ("A", "B/1", "{C}:é")
 METERS = {
-    "daily": ("d1", "d2", "d3", "d4"),
+    "daily": ("d1", "d2", "d3"),
     "patchy": ("p1", "p2"),
     "silent": ("s1",),
     "intervals": ("i1", "i2"),
-    "register": ("r1", "r2"),
+    "register": ("r1",),
     "weekly register": ("w1",),
-    "monthly register": ("m1",),
+    "monthly register": ("m1", "m2"),
 }
 POINTS = [point for own in METERS.values() for point in own]
 SOUTH = ("dominion_south", "eastern_gas_south")
@@ -152,7 +152,7 @@ class History:
         def quotes():
             mills = self.random.randint(1500, 9000)
             quoted = {"midpoint": mills, "low": mills - 400, "high": mills + 900}
-            end = day + DAY * self.random.choice([0, 0, 2, 3, 9, 40])
+            end = day + DAY * self.random.choice([0, 2, 3, 5, 9, 40])
             priced = {name: str(Decimal(value).scaleb(-3)) for name, value in quoted.items()}
             return priced | {"flow_end": str(end)}
 
@@ -212,7 +212,8 @@ class History:
                 if self.chance(percent):
                     yield self._nomination(account, day, cycle, lean)
         for index in ("niagara", self.random.choice(SOUTH)):
-            if self.chance(92):
+            # Most rows stand for several days, so that what becomes of one shows on later days.
+            if self.chance(45):
                 yield self._price(index, day)
         if self.chance(8):
             yield from self._notices(day)
@@ -271,7 +272,7 @@ class History:
     def changes(self):
         """A few of one input, or of all. No two share a key, so their order cannot matter."""
         known = [name for name, own in self.sent.items() if own]
-        often = [name for name in known if name.endswith(("reads", "prices"))]
+        often = [name for name in known if name.endswith("reads")] + ["index-prices"] * 2
         names = [self.random.choice(known + often * 2)] if self.chance(60) else known + often
         count = self.random.choice([1, 1, 3, 12])
         messages = [self.second_thought(self.random.choice(names)) for _ in range(count)]

@@ -94,7 +94,8 @@ class Trial:
             await self.restore()
         await self.archive()
         name = self.random.choice(["meter-reads", "interval-reads", *["register-reads"] * 3])
-        self._publish([self.history.second_thought(name, sorted(self.archived))])
+        months = sorted(month for month in self.archived if month > str(self.history.first))
+        self._publish([self.history.second_thought(name, months)])
         await self.check()
         if self.random.randrange(3):
             await self.restore()
@@ -175,7 +176,7 @@ class Trial:
                 shown = Decimal(view["usage_therms"]), view["estimated_points"], view["status"]
                 assert shown == (day.usage_therms, day.estimated_points, day.status), (view, day)
 
-    async def run(self, steps, lead_days=100):
+    async def run(self, steps, lead_days=150):
         """`steps` is how many to draw, or their names."""
         stack = self.stack
         if isinstance(steps, int):
