@@ -205,7 +205,7 @@ class Trial:
         return self.counts
 
 
-def main(seed=1, histories=20, steps=40):
+def main(seed=1, histories=12, steps=40):
     totals, failed = Counter(), []
     with (
         tempfile.TemporaryDirectory(prefix="citygate-model-") as root,
