@@ -30,23 +30,28 @@ _LONGEST_REST_SECONDS = 60
 async def audit_books(worker: Worker) -> None:
     """Every month that changed since its audit, the latest change first; then one that did not."""
     await asyncio.sleep(_ROUND_SECONDS)
-    store = worker.system.store
-    state = await store.state()
-    books, earlier = state.books, await audited(store)
-    if not books.now:
-        return
-    last_booked = month_of(books.tariff.last_booked_day(books.now))
-    months = {
-        m: earlier.get(m, Audited())
-        for m in await store.months(books.first_gas_day)
-        if m <= last_booked
-    }
-    changed = [month for month, last in months.items() if last.change != state.changed(month)]
-    for month in sorted(changed, key=state.changed, reverse=True):
-        await audit_month(worker, month, _resting(_REST_IF_CHANGED))
-    for month in sorted(months.keys() - set(changed), key=lambda month: months[month].at):
-        if await audit_month(worker, month, _resting(_REST_IF_NOT)):
-            break
+    tried: set[str] = set()
+    while months := await _in_turn(worker.system.store, tried):
+        month, has_changed = months[0]
+        rest = _resting(_REST_IF_CHANGED if has_changed else _REST_IF_NOT)
+        if await audit_month(worker, month, rest) and not has_changed:
+            return
+        tried.add(month)
+
+
+async def _in_turn(store: Store, tried: set[str]) -> list[tuple[str, bool]]:
+    """The other months with booked days, and whether each has changed since its audit."""
+    state, earlier = await store.state(), await audited(store)
+    books = state.books
+    last_booked = month_of(books.tariff.last_booked_day(books.now)) if books.now else ""
+    turns = []
+    for month in await store.months(books.first_gas_day):
+        last, change = earlier.get(month, Audited()), state.changed(month)
+        if month <= last_booked and month not in tried:
+            turns.append(
+                (-change if last.change != change else last.at, month, last.change != change)
+            )
+    return [(month, has_changed) for _, month, has_changed in sorted(turns)]
 
 
 def _resting(ratio: int) -> Rest:
@@ -118,7 +123,8 @@ async def _right_lines(
     # Not the services' own reader, which would not notice a fact that went missing.
     books, facts = state.books, FactReader(store)
     open_days = await store.open_days(max(first_day(month), books.first_gas_day), last_day(month))
-    days = [day for day in open_days if books.tariff.is_booked(day, books.now)]
+    whole = books.is_month_booked(month)
+    days = [day for day in open_days if whole or books.tariff.is_booked(day, books.now)]
     usage, _ = await recounted(store, state, books, days, rest=rest)
     totals: dict[str, MonthTotals] = {}
     for gas_day in days:
