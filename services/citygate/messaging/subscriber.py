@@ -46,7 +46,7 @@ def _fetch_wait_ms(kafka: Kafka, topics: Collection[str]) -> int:
         return 50
     # While fetched records lie untaken, aiokafka asks for the other partitions alone. If those
     # are idle, a backlog stands still for the whole wait.
-    return 100 if any(PLANS[topic].partitioned for topic in topics) else 1000
+    return 400 if any(PLANS[topic].partitioned for topic in topics) else 2000
 
 
 async def _parse(record: Any) -> KafkaMessage:
