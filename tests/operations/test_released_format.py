@@ -107,8 +107,11 @@ async def test_a_released_archive_is_restored_and_its_topics_alone_rebuild_the_b
     for key in list(store.scan_iter(f"citygate:{stack.prefix}:*")):
         store.delete(key)
     for key, value in saved.items():
-        store.restore(key, 0, value)
-    stack.start(clock=None)
+        if not key.endswith(b":lease"):
+            store.restore(key, 0, value)
+    # Several processes migrate it at once.
+    for services in (("metering", "clock"), ("cashout", "fees"), ("all",)):
+        stack.start(*services, clock=None)
     await stack.settled()
     assert sorted(stack.raw(*OUTPUTS)) == emitted
     stack.cli("restore", "2024-03")

@@ -4,8 +4,9 @@ Format 1 kept all of a day's results, a month's balances, a period's held lines 
 each as one value, so a write grew with the number of accounts.
 """
 
+import asyncio
 import json
-from contextlib import suppress
+import time
 from datetime import date
 from secrets import token_hex
 
@@ -20,6 +21,7 @@ from citygate.store.shards import load_all
 from citygate.store.state import FORMAT, State, Store
 from citygate.store.steps import OvertakenError, Step
 
+_DEAD_AFTER_SECONDS = 10
 _DAYS = msgspec.msgpack.Decoder(list[AccountDay])
 _BALANCES = msgspec.msgpack.Decoder(dict[str, results.StoredBalance])
 
@@ -65,6 +67,17 @@ async def _hold_what_waits(store: Store, state: State) -> None:
             raise OvertakenError
 
 
+async def _stand_by(store: Store) -> None:
+    """While another process is at it. Two that kept beginning again would never finish."""
+    version, moved_at = -1, time.monotonic()
+    while (state := await store.state()).number("migrating"):
+        if state.version("cashout") != version:
+            version, moved_at = state.version("cashout"), time.monotonic()
+        if time.monotonic() > moved_at + _DEAD_AFTER_SECONDS:
+            return
+        await asyncio.sleep(0.1)
+
+
 async def migrate(store: Store) -> None:
     """Call it before the store's state is first read."""
     if await store.format() == 1:
@@ -74,6 +87,8 @@ async def migrate(store: Store) -> None:
         plan.set_fields(meta, {"format": FORMAT, "generation": token_hex(8), "migrating": 1})
         await store.redis.write(plan)
     while await store.format() and (state := await store.state()).number("migrating"):
-        with suppress(OvertakenError):
+        try:
             await _hold_what_waits(store, state)
             await _split_values(store, state)
+        except OvertakenError:
+            await _stand_by(store)
