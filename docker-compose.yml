@@ -3,11 +3,15 @@
 #   export CITYGATE_CONSOLE_TOKENS="$(openssl rand -hex 16)=operator"
 #   docker compose up --build --wait
 #   CITYGATE_KAFKA=127.0.0.1:9092 CITYGATE_REDIS=redis://127.0.0.1:6399/0 citygate status
+#
+# With `--profile prometheus` before `up`, Prometheus runs too, at http://127.0.0.1:9090.
 name: citygate
 
 x-environment: &environment
   CITYGATE_KAFKA: kafka:19092
   CITYGATE_REDIS: redis://redis:6379/0
+  # So that Prometheus can reach /metrics. Only the console's port is published.
+  CITYGATE_HTTP_HOST: 0.0.0.0
   CITYGATE_HTTP_PORT: "8400"
   CITYGATE_STARTUP_SECONDS: "120"
   # Empty means unset.
@@ -141,9 +145,19 @@ services:
     ports: ["127.0.0.1:8400:8400"]
     environment:
       <<: *environment
-      CITYGATE_HTTP_HOST: 0.0.0.0
       CITYGATE_CONSOLE_TOKENS: ${CITYGATE_CONSOLE_TOKENS:?set it to TOKEN=operator,TOKEN2=ESCO-A+ESCO-B with tokens of 16 or more characters}
 
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    profiles: [prometheus]
+    restart: unless-stopped
+    ports: ["127.0.0.1:9090:9090"]
+    volumes:
+      - ./docs/prometheus.yaml:/etc/prometheus/prometheus.yml:ro
+      - ./docs/prometheus-rules.yaml:/etc/prometheus/prometheus-rules.yaml:ro
+      - prometheus-data:/prometheus
+
 volumes:
+  prometheus-data:
   kafka-data:
   redis-data:

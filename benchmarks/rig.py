@@ -17,6 +17,7 @@ from confluent_kafka import Producer
 
 from benchmarks.workload import FIRST, Workload, read_json
 from citygate.messaging.kafka import Kafka
+from citygate.messaging.topic_setup import ensure_topics
 from citygate.operations.status import wait_for
 from citygate.settings import Settings
 
@@ -68,7 +69,7 @@ class Rig:
 
     async def _create_topics(self) -> None:
         async with Kafka.connect(Settings(**self.values)) as kafka:
-            await kafka.ensure_topics()
+            await ensure_topics(kafka)
 
     def _send(self, topic: str, value: str, key: str) -> None:
         while True:

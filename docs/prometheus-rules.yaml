@@ -7,6 +7,16 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations: {summary: A service makes no progress.}
+      - alert: CitygateServiceMissing
+        expr: max by (service) (citygate_workers) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "No copy of the {{ $labels.service }} service is running."}
+      - alert: CitygateBookingOverdue
+        expr: max(citygate_overdue_days) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations: {summary: Days are past their booking time and are not booked.}
       - alert: CitygateLagging
         expr: max by (topic) (min_over_time(citygate_lag_records[15m])) > 1000
         labels: {severity: warning}
@@ -15,10 +25,10 @@ groups:
         expr: max by (service) (min_over_time(citygate_outbox_depth[5m])) > 0
         labels: {severity: critical}
         annotations: {summary: Booked events are not reaching Kafka.}
-      - alert: CitygateClockBehind  # Leave this out where the clock is manual.
-        expr: time() - max(citygate_clock_timestamp_seconds) > 900
+      - alert: CitygateClockBehind
+        expr: time() - max(citygate_clock_timestamp_seconds) > 900 and max(citygate_clock_is_wall) == 1
         labels: {severity: critical}
-        annotations: {summary: Days are not being booked on time.}
+        annotations: {summary: The clock has stopped, so no day is being booked.}
       - alert: CitygateLinesHeld
         expr: max(citygate_held_lines) > 0
         for: 30m

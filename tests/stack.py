@@ -18,10 +18,11 @@ import redis
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
 
 from citygate.messaging.kafka import Kafka
+from citygate.messaging.topic_setup import ensure_topics
 from citygate.operations.source import StoreSource
 from citygate.operations.status import wait_for
 from citygate.settings import Settings
-from citygate.store.connection import Connection
+from citygate.store.connection import books_key, shard_key
 from citygate.store.shards import shard_of
 
 ROOT = Path(__file__).parents[1]
@@ -111,7 +112,7 @@ class Stack:
 
     async def create_topics(self):
         async with Kafka.connect(self.settings) as kafka:
-            await kafka.ensure_topics()
+            await ensure_topics(kafka)
 
     def producer(self, **config):
         return Producer({**self.client, "linger.ms": 1, "message.max.bytes": 2_000_000, **config})
@@ -211,11 +212,11 @@ class Stack:
         return client
 
     def key(self, name):
-        return f"citygate:{self.prefix}:{{books}}:{name}"
+        return books_key(self.prefix, name)
 
     def shard_key(self, point):
         shards = self.values["shards"]
-        return Connection(None, "", self.prefix).shard_key(shard_of(point, shards), shards)
+        return shard_key(self.prefix, shard_of(point, shards), shards)
 
     def source(self):
         return aclosing(StoreSource(self.settings))

@@ -11,6 +11,7 @@ from citygate.discovery import discover
 from citygate.errors import BadInputError, UnreachableError
 
 CONSOLE_PORT = 8400
+Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
 
 
 class Settings(BaseSettings):
@@ -19,7 +20,12 @@ class Settings(BaseSettings):
     kafka: str = ""
     kafka_tls: bool = False
     kafka_ca_file: Path | None = None
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    kafka_cert_file: Path | None = None
+    kafka_key_file: Path | None = None
+    kafka_key_password: SecretStr = SecretStr("")
+    kafka_sasl_mechanism: Mechanism | None = None
+    kafka_oauth_url: str = ""
+    kafka_oauth_scope: str = ""
     kafka_username: str = ""
     kafka_password: SecretStr = SecretStr("")
     topic_prefix: str = Field("", pattern=r"^[A-Za-z0-9._-]{0,100}$")
@@ -30,6 +36,7 @@ class Settings(BaseSettings):
 
     redis: SecretStr = SecretStr("")
     redis_password: SecretStr = SecretStr("")
+    redis_sentinel_password: SecretStr = SecretStr("")
     redis_ca_file: Path | None = None
     shards: int = Field(16, ge=1, le=1024)
 

@@ -5,7 +5,7 @@ import msgspec
 from citygate.rules.reads import Measure
 from citygate.rules.roster import Membership
 from citygate.rules.versions import Version
-from citygate.store.connection import Connection
+from citygate.store.connection import shard_key
 from citygate.store.pages import Section
 from citygate.store.shards import ENROLLMENTS, READS, shard_of
 from citygate.tariffs.loading import SHIPPED, shipped
@@ -34,9 +34,7 @@ def test_a_stored_page_still_opens():
 
 
 def test_points_and_tariffs_keep_their_places():
-    assert (
-        Connection(None, "", "p.").shard_key(shard_of("0020011", 16), 16) == "citygate:p.:{s14.41}"
-    )
+    assert shard_key("p.", shard_of("0020011", 16), 16) == "citygate:p.:{s14.41}"
     assert [shipped(name).fingerprint for name in SHIPPED] == [
         "0dd3babf1327b695",
         "8e9dbcef8f642f90",

@@ -5,6 +5,7 @@ import signal
 
 from citygate.cli.main import main
 from citygate.messaging import journal
+from citygate.messaging.fencing import Publisher
 from citygate.messaging.kafka import Kafka
 from citygate.messaging.subscriber import Subscription
 from citygate.runtime.inbox import Inbox
@@ -37,7 +38,7 @@ STEPS = {
     "recording the clock": (journal, "append", lambda _, e: isinstance(e, journal.ClockMoved)),
     "booking": (Store, "commit", _writes("XADD", "gas.settlements")),
     "deciding": (Store, "commit", _writes("XADD", "gas.trade-decisions")),
-    "relaying": (Kafka, "publish", _sends("gas.fees")),
+    "relaying": (Publisher, "publish", _sends("gas.fees")),
 }
 
 
@@ -46,7 +47,7 @@ def arm(step):
     real = getattr(owner, name)
 
     async def then_die(*args, **options):
-        if owner is Kafka:
+        if owner in (Kafka, Publisher):
             args = (args[0], list(args[1]))
         result = await real(*args, **options)
         if matches(*args):

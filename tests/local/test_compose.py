@@ -28,7 +28,7 @@ def test_the_file_fits_the_compose_schema():
 
 
 def test_there_is_a_container_for_each_service_and_server():
-    assert set(CONTAINERS) == {"kafka", "redis", *SERVICES.split()}
+    assert set(CONTAINERS) == {"kafka", "redis", "prometheus", *SERVICES.split()}
 
 
 @pytest.mark.parametrize("name", SERVICES.split())
@@ -69,6 +69,7 @@ def test_ports_are_published_on_loopback_only():
     assert published == {
         "kafka": ["127.0.0.1:9092:9092"],
         "redis": ["127.0.0.1:6399:6379"],
+        "prometheus": ["127.0.0.1:9090:9090"],
         "console": ["127.0.0.1:8400:8400"],
     }
     assert not any("network_mode" in each for each in CONTAINERS.values())
@@ -76,14 +77,25 @@ def test_ports_are_published_on_loopback_only():
 
 def test_the_console_demands_tokens_and_ships_none():
     variables = CONTAINERS["console"]["environment"]
-    assert variables["CITYGATE_HTTP_HOST"] == "0.0.0.0"
     assert variables["CITYGATE_CONSOLE_TOKENS"].startswith("${CITYGATE_CONSOLE_TOKENS:?")
+
+
+def test_prometheus_is_optional_and_can_reach_every_service():
+    prometheus = CONTAINERS["prometheus"]
+    assert prometheus["profiles"] == ["prometheus"]
+    config, rules = (COMPOSE_FILE.parent / v.split(":")[0] for v in prometheus["volumes"][:2])
+    config = yaml.safe_load(config.read_text())
+    assert config["rule_files"] == [rules.name] and rules.exists()
+    targets = config["scrape_configs"][0]["static_configs"][0]["targets"]
+    assert targets == [f"{name}:8400" for name in SERVICES.split()]
+    for name in SERVICES.split():
+        assert CONTAINERS[name]["environment"]["CITYGATE_HTTP_HOST"] == "0.0.0.0"
 
 
 def test_servers_keep_their_data_in_volumes():
     assert KAFKA["volumes"] == [f"kafka-data:{KAFKA['environment']['KAFKA_LOG_DIRS']}"]
     assert REDIS["volumes"] == ["redis-data:/data"]
-    assert set(COMPOSE["volumes"]) == {"kafka-data", "redis-data"}
+    assert set(COMPOSE["volumes"]) == {"kafka-data", "redis-data", "prometheus-data"}
 
 
 def test_servers_match_the_local_ones():

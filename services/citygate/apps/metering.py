@@ -1,5 +1,6 @@
 """Meter reads in; each account's usage by day, in the store."""
 
+import asyncio
 import time
 
 from citygate.points.buffer import ReadBuffer
@@ -12,6 +13,8 @@ from citygate.runtime.backlog import until
 from citygate.runtime.intake import BULK_RECORDS
 from citygate.runtime.router import Router
 from citygate.runtime.system import Worker
+from citygate.store.healing import note_offsets
+from citygate.store.monitoring import HEARTBEAT_SECONDS
 
 router = Router("metering")
 
@@ -35,6 +38,16 @@ async def take_intervals(arrivals: Arrivals) -> None:
 async def take_register_readings(arrivals: Arrivals) -> None:
     # Each reading can give the reads of four months.
     await store_by_point(arrivals, store_readings, most_points=200)
+
+
+@router.job
+async def tell_shards_the_offsets(worker: Worker) -> None:
+    """On a cluster, a shard that falls behind the books is caught up from there."""
+    store, told = worker.system.store, None
+    while store.redis.nodes.is_cluster:
+        if (offsets := await store.offsets()) != told and offsets:
+            await note_offsets(store, await store.state(), told := offsets)
+        await asyncio.sleep(HEARTBEAT_SECONDS)
 
 
 @router.job

@@ -11,6 +11,7 @@ from citygate.errors import CitygateError
 from citygate.local.lifecycle import LocalServer
 from citygate.local.servers import LocalServers, local_servers
 from citygate.messaging.kafka import Kafka
+from citygate.messaging.topic_setup import ensure_topics
 from citygate.operations.registry import SERVICES
 from citygate.operations.running import hosting, on_stop_signals
 from citygate.runtime.http import listen
@@ -26,7 +27,7 @@ def _interrupt() -> None:
 
 async def _create_topics(settings: Settings) -> None:
     async with Kafka.connect(settings) as kafka:
-        await kafka.ensure_topics()
+        await ensure_topics(kafka)
 
 
 @contextmanager

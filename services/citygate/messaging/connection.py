@@ -1,22 +1,29 @@
-"""How Kafka is reached, and what its failures mean."""
+"""How Kafka is logged in to, and what its failures mean."""
 
 import asyncio
 import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.conn import collect_hosts, create_conn
 
 from citygate.errors import BadInputError, RefusedError, UnreachableError
+from citygate.messaging.oauth import tokens
 from citygate.settings import Settings
 
 REQUEST_TIMEOUT_MS = 15_000
+DEADLINE_SECONDS = 2 * REQUEST_TIMEOUT_MS // 1000
 _DENIED = (
     errors.TopicAuthorizationFailedError,
     errors.GroupAuthorizationFailedError,
     errors.ClusterAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+)
+_BAD_LOGIN = (
+    errors.SaslAuthenticationFailed,
+    errors.UnsupportedSaslMechanismError,
+    errors.IllegalSaslStateError,
 )
 _SILENT = (
     errors.KafkaConnectionError,
@@ -28,35 +35,50 @@ _SILENT = (
 )
 
 
-def security(settings: Settings) -> dict[str, Any]:
-    options: dict[str, Any] = {"security_protocol": "PLAINTEXT"}
-    if tls := settings.kafka_tls or settings.kafka_ca_file:
+class TooLargeError(UnreachableError):
+    """A record is larger than its topic takes."""
+
+
+def _tls(settings: Settings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
+    except OSError:
+        raise BadInputError(
+            f"CITYGATE_KAFKA_CA_FILE: {settings.kafka_ca_file} is not a readable PEM file."
+        ) from None
+    if settings.kafka_key_file and not settings.kafka_cert_file:
+        raise BadInputError("CITYGATE_KAFKA_KEY_FILE needs CITYGATE_KAFKA_CERT_FILE.")
+    if settings.kafka_cert_file:
+        # As a function, or OpenSSL would ask the terminal for a missing password.
+        password = settings.kafka_key_password.get_secret_value
         try:
-            context = ssl.create_default_context(cafile=settings.kafka_ca_file)
+            context.load_cert_chain(settings.kafka_cert_file, settings.kafka_key_file, password)
         except OSError:
             raise BadInputError(
-                f"CITYGATE_KAFKA_CA_FILE: {settings.kafka_ca_file} is not a readable PEM file."
+                "CITYGATE_KAFKA_CERT_FILE and CITYGATE_KAFKA_KEY_FILE are not a PEM certificate "
+                "and its key, or the key needs CITYGATE_KAFKA_KEY_PASSWORD."
             ) from None
-        options = {"security_protocol": "SSL", "ssl_context": context}
-    if settings.kafka_sasl_mechanism or settings.kafka_username:
+    return context
+
+
+def security(settings: Settings) -> dict[str, Any]:
+    options: dict[str, Any] = {"security_protocol": "PLAINTEXT"}
+    files = settings.kafka_ca_file, settings.kafka_cert_file, settings.kafka_key_file
+    if tls := settings.kafka_tls or any(files):
+        options = {"security_protocol": "SSL", "ssl_context": _tls(settings)}
+    if settings.kafka_sasl_mechanism or settings.kafka_username or settings.kafka_oauth_url:
         if not settings.kafka_username or not settings.kafka_password:
             raise BadInputError("SASL needs CITYGATE_KAFKA_USERNAME and CITYGATE_KAFKA_PASSWORD.")
+        usual = "OAUTHBEARER" if settings.kafka_oauth_url else "PLAIN"
         options |= {
             "security_protocol": "SASL_SSL" if tls else "SASL_PLAINTEXT",
-            "sasl_mechanism": settings.kafka_sasl_mechanism or "PLAIN",
+            "sasl_mechanism": settings.kafka_sasl_mechanism or usual,
             "sasl_plain_username": settings.kafka_username,
             "sasl_plain_password": settings.kafka_password.get_secret_value(),
         }
+        if options["sasl_mechanism"] == "OAUTHBEARER":
+            options["sasl_oauth_token_provider"] = tokens(settings)
     return options
-
-
-def client_options(settings: Settings) -> dict[str, Any]:
-    return {
-        "bootstrap_servers": settings.kafka,
-        "client_id": "citygate",
-        "request_timeout_ms": REQUEST_TIMEOUT_MS,
-        **security(settings),
-    }
 
 
 def _unreachable(settings: Settings) -> UnreachableError:
@@ -66,35 +88,11 @@ def _unreachable(settings: Settings) -> UnreachableError:
     )
 
 
-async def probe(settings: Settings) -> None:
-    """aiokafka reports a refused login as a broker that is down, so ask a broker directly."""
-    try:
-        hosts = collect_hosts(settings.kafka)
-    except ValueError:
-        raise BadInputError("CITYGATE_KAFKA must be a list of HOST:PORT.") from None
-    for host, port, _ in hosts:
-        try:
-            async with asyncio.timeout(5):
-                connection = await create_conn(host, port, **security(settings))
-        except (
-            errors.SaslAuthenticationFailed,
-            errors.UnsupportedSaslMechanismError,
-            errors.IllegalSaslStateError,
-        ):
-            raise RefusedError(
-                f"Kafka at {settings.kafka} refused the login; check CITYGATE_KAFKA_USERNAME, "
-                "CITYGATE_KAFKA_PASSWORD and CITYGATE_KAFKA_SASL_MECHANISM."
-            ) from None
-        except ssl.SSLCertVerificationError:
-            raise RefusedError(
-                f"The certificate of Kafka at {settings.kafka} is not trusted; set "
-                "CITYGATE_KAFKA_CA_FILE."
-            ) from None
-        except (OSError, errors.KafkaError):
-            continue
-        connection.close()
-        return
-    raise _unreachable(settings)
+def refused_login(settings: Settings) -> RefusedError:
+    return RefusedError(
+        f"Kafka at {settings.kafka} refused the login; check CITYGATE_KAFKA_USERNAME, "
+        "CITYGATE_KAFKA_PASSWORD and CITYGATE_KAFKA_SASL_MECHANISM."
+    )
 
 
 @contextmanager
@@ -106,7 +104,21 @@ def explained(settings: Settings) -> Iterator[None]:
             f"Kafka at {settings.kafka} denies this user access ({error}); grant the ACLs in "
             "docs/security.md."
         ) from None
+    except _BAD_LOGIN:
+        raise refused_login(settings) from None
+    except ssl.SSLCertVerificationError:
+        raise RefusedError(
+            f"The certificate of Kafka at {settings.kafka} is not trusted; set "
+            "CITYGATE_KAFKA_CA_FILE."
+        ) from None
     except _SILENT as error:
         raise _unreachable(settings) from error
     except errors.KafkaError as error:
-        raise UnreachableError(f"Kafka at {settings.kafka} cannot serve: {error}") from error
+        kind = TooLargeError if isinstance(error, errors.MessageSizeTooLargeError) else None
+        said = f"Kafka at {settings.kafka} cannot serve: {error}"
+        raise (kind or UnreachableError)(said) from error
+
+
+async def close_quietly(closing: Any, seconds: float = 1) -> None:
+    with suppress(errors.KafkaError, OSError):
+        await asyncio.wait_for(closing, seconds)

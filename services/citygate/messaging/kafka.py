@@ -1,22 +1,27 @@
-"""Kafka as a set of logs: creating them, appending to them, and reading them from any offset.
+"""Kafka as a set of logs: appending to them, and reading them from any offset.
 
 Topic names here and above have no prefix; it is added and removed at this boundary.
 """
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterable, Mapping, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
 from typing import Any, Protocol
 
-from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
+from aiokafka.admin import AIOKafkaAdminClient
 
-from citygate.errors import RefusedError, UnreachableError
-from citygate.messaging.connection import REQUEST_TIMEOUT_MS, client_options, explained, probe
-from citygate.messaging.layout import MAX_RECORD_BYTES, PLANS
+from citygate.errors import UnreachableError
+from citygate.messaging.brokers import Brokers
+from citygate.messaging.connection import (
+    DEADLINE_SECONDS,
+    REQUEST_TIMEOUT_MS,
+    close_quietly,
+    explained,
+)
+from citygate.messaging.layout import MAX_RECORD_BYTES
 from citygate.messaging.workarounds import tolerate_odd_headers
+from citygate.racing import watched
 from citygate.settings import Settings
 
 Partition = tuple[str, int]
@@ -25,7 +30,6 @@ Outgoing = tuple[str, bytes | None, bytes]
 """Topic, key and value."""
 
 BATCH_RECORDS = 40_000
-_DEADLINE_SECONDS = 2 * REQUEST_TIMEOUT_MS // 1000
 _NO_COORDINATOR_YET = (
     errors.GroupCoordinatorNotAvailableError,
     errors.GroupLoadInProgressError,
@@ -46,152 +50,103 @@ Batch = dict[str, list[Record]]
 """Records by topic."""
 
 
-async def close_quietly(closing: Any) -> None:
-    with suppress(errors.KafkaError, OSError):
-        await asyncio.wait_for(closing, 3)
+async def confirmed(sent: Iterable[asyncio.Future[Any]]) -> list[Any]:
+    """Where each record was written. The first failure is raised once all have ended."""
+    outcomes = await asyncio.gather(*sent, return_exceptions=True)
+    for outcome in outcomes:
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return outcomes
 
 
 class Kafka:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.prefix = settings.topic_prefix
-        self._admin = AIOKafkaAdminClient(**client_options(settings))
-        self._client = AIOKafkaClient(**client_options(settings))
-        # It learns of one topic at a time, and backs off after each.
-        self._offsets = self._consumer(retry_backoff_ms=5)
-        self._brokers, self.is_tansu = 1, False
+    """With `aborted`, a method also sees the records of transactions that did not commit."""
+
+    def __init__(self, settings: Settings, brokers: Brokers, *, is_tansu: bool) -> None:
+        self.settings, self.prefix = settings, settings.topic_prefix
+        self.brokers, self.is_tansu = brokers, is_tansu
+        self.admin = AIOKafkaAdminClient(**brokers.client_options())
+        # Each learns of one topic at a time, and backs off after each.
+        self._offsets = {each: self._consumer(each, retry_backoff_ms=5) for each in (False, True)}
         self._true_ends: dict[Partition, tuple[int, int]] = {}
         # Not idempotent: that producer can wedge, and every subscriber must drop repeats anyway.
-        self._producer = AIOKafkaProducer(
-            **client_options(settings),
+        self._producer = self.producer(enable_idempotence=False)
+
+    def producer(self, **options: Any) -> Any:
+        return AIOKafkaProducer(
+            **self.brokers.client_options(),
             acks="all",
-            enable_idempotence=False,
             max_batch_size=256 * 1024,
             max_request_size=MAX_RECORD_BYTES,
+            **options,
         )
 
-    def _consumer(self, **options: Any) -> Any:
+    def _consumer(self, aborted: bool = False, **options: Any) -> Any:
         return AIOKafkaConsumer(
-            **client_options(self.settings),
+            **self.brokers.client_options(),
             enable_auto_commit=False,
             auto_offset_reset="earliest",
-            isolation_level="read_committed",
+            isolation_level="read_uncommitted" if aborted else "read_committed",
             fetch_max_wait_ms=50,
             **options,
         )
 
     @classmethod
     @asynccontextmanager
-    async def connect(cls, settings: Settings) -> AsyncIterator["Kafka"]:
+    async def connect(cls, settings: Settings, *, watch: bool = False) -> AsyncIterator["Kafka"]:
+        """With `watch`, the loss of any broker ends the block, for a caller that starts over."""
         tolerate_odd_headers()
-        await probe(settings)
-        kafka = cls(settings)
+        brokers, closing = Brokers(settings), []
         try:
-            with explained(settings):
-                for client in (kafka._admin, kafka._producer, kafka._offsets):
-                    await client.start()
-                await kafka._client.bootstrap()
-                cluster = await kafka._metadata(())
-            kafka._brokers = len(cluster["brokers"])
-            kafka.is_tansu = str(cluster.get("cluster_id")).startswith("tansu")
-            yield kafka
+            cluster_id = str((await brokers.metadata()).get("cluster_id"))
+            kafka = cls(settings, brokers, is_tansu=cluster_id.startswith("tansu"))
+            clients = kafka._producer, *kafka._offsets.values()
+            closing = [kafka.admin.close, *(client.stop for client in clients)]
+            async with watched(brokers.watch()) if watch else nullcontext():
+                with explained(settings):
+                    for client in (kafka.admin, *clients):
+                        await client.start()
+                yield kafka
         finally:
-            closing = [kafka._producer.stop(), kafka._offsets.stop()]
-            closing += [kafka._admin.close(), kafka._client.close()]
-            await asyncio.gather(*map(close_quietly, closing))
+            brokers.close()
+            await asyncio.gather(*(close_quietly(close()) for close in closing))
 
     def unprefixed(self, topic: str) -> str:
         return topic[len(self.prefix) :]
 
     def group(self, service: str) -> str:
+        """Also the transactional id of the service's relay."""
         return f"{self.prefix}citygate.{service}"
 
     def _native(self, partition: Partition) -> Any:
         return TopicPartition(self.prefix + partition[0], partition[1])
 
-    async def _metadata(self, topics: Iterable[str]) -> Any:
-        """The admin client's methods either list a shared cluster's every topic, which is
-        slow, or let a lax broker create the named ones with its own defaults."""
-        names = [self.prefix + topic for topic in topics]
-        request = MetadataRequest(names, allow_auto_topic_creation=False)
-        return (await self._client.send(self._client.get_random_node(), request)).to_object()
-
-    async def _described(self, topics: Iterable[str]) -> dict[str, list[int]]:
-        """The partitions of those topics that exist and have leaders."""
+    async def described(self, topics: Iterable[str]) -> dict[str, list[dict[str, Any]]]:
+        """The partitions of those topics that exist, each with its `leader` and `replicas`."""
+        found = (await self.brokers.metadata(self.prefix + topic for topic in topics))["topics"]
         with explained(self.settings):
-            described = (await self._metadata(topics))["topics"]
-            for each in described:
+            for each in found:
                 if each["error_code"] == errors.TopicAuthorizationFailedError.errno:
                     raise errors.TopicAuthorizationFailedError(each["topic"])
-        return {
-            self.unprefixed(each["topic"]): [part["partition"] for part in each["partitions"]]
-            for each in described
-            if each["partitions"] and all(part["leader"] >= 0 for part in each["partitions"])
-        }
+        return {self.unprefixed(t["topic"]): t["partitions"] for t in found if t["partitions"]}
 
-    def _new_topics(self, names: Iterable[str]) -> list[Any]:
-        replicas = self.settings.replicas or min(max(self._brokers, 1), 3)
-        # Kafka confirms before it syncs to disk, so a lone copy has to be synced at once.
-        durable = {"flush.messages": "1"} if replicas == 1 else {}
-        quorum = {"min.insync.replicas": "2" if replicas > 2 else "1"}
-        return [
-            NewTopic(
-                self.prefix + name,
-                self.settings.partitions if PLANS[name].partitioned else 1,
-                replicas,
-                topic_configs=PLANS[name].config
-                | quorum
-                | (durable if PLANS[name].is_record else {}),
-            )
-            for name in names
-        ]
-
-    async def ensure_topics(self, names: Collection[str] = tuple(PLANS)) -> None:
-        with explained(self.settings):
-            known = (await self._metadata(names))["topics"]
-            existing = {each["topic"] for each in known if not each["error_code"]}
-            if missing := [name for name in names if self.prefix + name not in existing]:
-                response = await self._admin.create_topics(self._new_topics(missing))
-                for topic, code, *why in response.topic_errors:
-                    if code == errors.TopicAuthorizationFailedError.errno:
-                        raise errors.TopicAuthorizationFailedError(topic)
-                    if code not in (0, errors.TopicAlreadyExistsError.errno):
-                        reason = (why and why[0]) or errors.for_code(code).__name__
-                        raise RefusedError(f"Kafka would not create the topic {topic}: {reason}")
-            async with asyncio.timeout(_DEADLINE_SECONDS):
-                while len(await self._described(names)) < len(names):
-                    await asyncio.sleep(0.05)
-
-    async def expiring_topics(self) -> list[str]:
-        """Those that must be kept forever and are not, as far as Kafka will say."""
-        if self.is_tansu:
-            return []
-        names = [self.prefix + name for name, plan in PLANS.items() if plan.is_record]
-        wanted = ("retention.ms", "retention.bytes", "cleanup.policy")
-        resources = [
-            ConfigResource(ConfigResourceType.TOPIC, name, dict.fromkeys(wanted)) for name in names
-        ]
-        with explained(self.settings):
-            responses = await self._admin.describe_configs(resources)
-        return sorted(
-            resource[3]
-            for response in responses
-            for resource in response.resources
-            if any(e[0] in wanted and e[1] not in ("-1", "delete", None) for e in resource[4])
-        )
+    async def leaders(self, topics: Collection[str]) -> dict[Partition, int]:
+        described = await self.described(topics)
+        for topic in sorted(topics):
+            if topic not in described or any(part["leader"] < 0 for part in described[topic]):
+                raise UnreachableError(
+                    f"The topic {self.prefix}{topic} is missing or has no leader."
+                )
+        return {(t, part["partition"]): part["leader"] for t in topics for part in described[t]}
 
     async def _bounds(self, topics: Collection[str], ask: Any) -> Offsets:
-        described = await self._described(topics)
-        if len(described) < len(topics):
-            absent = min(set(topics) - described.keys())
-            raise UnreachableError(f"The topic {self.prefix}{absent} is missing or has no leader.")
-        partitions = [(topic, number) for topic, own in described.items() for number in own]
+        partitions = await self.leaders(topics)
         with explained(self.settings):
             found = await ask([self._native(partition) for partition in partitions])
         return {partition: found[self._native(partition)] for partition in partitions}
 
-    async def ends(self, topics: Collection[str]) -> Offsets:
-        ends = await self._bounds(topics, self._offsets.end_offsets)
+    async def ends(self, topics: Collection[str], *, aborted: bool = False) -> Offsets:
+        ends = await self._bounds(topics, self._offsets[aborted].end_offsets)
         return await self._past_last_batches(ends) if self.is_tansu else ends
 
     async def _past_last_batches(self, ends: Offsets) -> Offsets:
@@ -215,37 +170,33 @@ class Kafka:
         return {p: max(end, known.get(p, (0, 0))[1]) for p, end in ends.items()}
 
     async def starts(self, topics: Collection[str]) -> Offsets:
-        return await self._bounds(topics, self._offsets.beginning_offsets)
+        return await self._bounds(topics, self._offsets[False].beginning_offsets)
 
     async def committed(self, service: str, partitions: Iterable[Partition]) -> Offsets:
         if self.is_tansu:
             return {}
         native = {self._native(partition): partition for partition in partitions}
         with explained(self.settings):
-            async with asyncio.timeout(_DEADLINE_SECONDS):
+            async with asyncio.timeout(DEADLINE_SECONDS):
                 while True:
                     with suppress(*_NO_COORDINATOR_YET):
-                        found = await self._admin.list_consumer_group_offsets(
+                        found = await self.admin.list_consumer_group_offsets(
                             self.group(service), partitions=list(native)
                         )
                         return {native[each]: max(at.offset, 0) for each, at in found.items()}
                     await asyncio.sleep(0.02)
 
-    async def publish(self, records: Iterable[Outgoing]) -> None:
+    async def publish(self, records: Iterable[Outgoing], partition: int | None = None) -> None:
         """Returns once Kafka has confirmed them all."""
         with explained(self.settings):
-            async with asyncio.timeout(_DEADLINE_SECONDS):
-                send = self._producer.send
-                sent = [
-                    await send(self.prefix + topic, value, key) for topic, key, value in records
-                ]
-                outcomes = await asyncio.gather(*sent, return_exceptions=True)
-            for outcome in outcomes:
-                if isinstance(outcome, BaseException):
-                    raise outcome
+            async with asyncio.timeout(DEADLINE_SECONDS):
+                send, prefix = self._producer.send, self.prefix
+                await confirmed(
+                    [await send(prefix + t, value, key, partition) for t, key, value in records]
+                )
 
     async def read(
-        self, ends: Offsets, starts: Mapping[Partition, int] | None = None
+        self, ends: Offsets, starts: Mapping[Partition, int] | None = None, *, aborted: bool = False
     ) -> AsyncGenerator[tuple[str, Sequence[Record]], None]:
         """Batches of one topic's records, from `starts` (or the beginning) up to `ends`."""
         starts = starts or {}
@@ -253,7 +204,7 @@ class Kafka:
         left = {native: bounds for native, bounds in left.items() if bounds[0] < bounds[1]}
         if not left:
             return
-        consumer = self._consumer()
+        consumer = self._consumer(aborted)
         try:
             with explained(self.settings):
                 await consumer.start()
@@ -271,7 +222,7 @@ class Kafka:
     ) -> dict[Any, list[Record]]:
         """Takes the partitions that reach their end out of `left`."""
         with explained(self.settings):
-            async with asyncio.timeout(_DEADLINE_SECONDS):
+            async with asyncio.timeout(DEADLINE_SECONDS):
                 while True:
                     found = await consumer.getmany(timeout_ms=100, max_records=BATCH_RECORDS)
                     batches = {
@@ -287,6 +238,6 @@ class Kafka:
                         return batches
 
     async def tails(self, topics: Collection[str], records: int) -> list[Record]:
-        ends = await self.ends(topics)
+        ends = await self.ends(topics, aborted=True)
         starts = {partition: max(end - records, 0) for partition, end in ends.items()}
-        return [record async for _, batch in self.read(ends, starts) for record in batch]
+        return [each async for _, batch in self.read(ends, starts, aborted=True) for each in batch]

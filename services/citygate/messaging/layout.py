@@ -5,9 +5,13 @@ from typing import NamedTuple
 from citygate_contracts import INPUTS, topics
 
 BOOKS = "gas.internal.books"
-"""The first gas day, the tariff, the clock, its mode and resolved dead letters, for a rebuild."""
+"""The journal."""
 WOKEN = ("metering", "cashout", "settlement", "fees", "clock")
 LEDGERS = (topics.SETTLEMENTS, topics.FEES)
+VIEWS = (topics.CASHOUTS, topics.BALANCES)
+BILLED = (*LEDGERS, topics.TRADE_DECISIONS)
+"""What is said on these is never taken back."""
+RELAYED = (*BILLED, *VIEWS, topics.ALERTS)
 MAX_RECORD_BYTES = 16 * 1024 * 1024
 
 

@@ -12,12 +12,17 @@ from aiokafka import TopicPartition, errors
 from faststream import AckPolicy, FastStream
 from faststream.kafka import KafkaBroker, KafkaRouter
 from faststream.kafka.message import FAKE_CONSUMER, KafkaMessage
-from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLScram512
+from faststream.security import (
+    BaseSecurity,
+    SASLOAuthBearer,
+    SASLPlaintext,
+    SASLScram256,
+    SASLScram512,
+)
 
-from citygate.messaging.connection import REQUEST_TIMEOUT_MS, explained, security
-from citygate.messaging.kafka import BATCH_RECORDS, Batch, Kafka, close_quietly
+from citygate.messaging.connection import REQUEST_TIMEOUT_MS, close_quietly, explained
+from citygate.messaging.kafka import BATCH_RECORDS, Batch, Kafka
 from citygate.messaging.layout import PLANS
-from citygate.settings import Settings
 
 Receiver = Callable[[Batch, int], Awaitable[Collection[str]]]
 """Takes a batch, and how many more records wait. Returns the topics that it has not all stored."""
@@ -26,12 +31,13 @@ _BATCH_BYTES = 16 * 2**20
 _MECHANISMS = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
 
 
-def _security(settings: Settings) -> BaseSecurity:
-    options = security(settings)
+def _security(options: dict[str, Any]) -> BaseSecurity:
     tls: dict[str, Any] = {
         "ssl_context": options.get("ssl_context"),
         "use_ssl": "ssl_context" in options,
     }
+    if options.get("sasl_mechanism") == "OAUTHBEARER":
+        return SASLOAuthBearer(**tls)
     if mechanism := options.get("sasl_mechanism"):
         login = options["sasl_plain_username"], options["sasl_plain_password"]
         secured: BaseSecurity = _MECHANISMS[mechanism](*login, **tls)
@@ -92,10 +98,12 @@ class Subscription:
             no_reply=True,
         )
         self._subscriber(self._on_records)
+        options = kafka.brokers.client_options()
         broker = KafkaBroker(
-            settings.kafka,
+            options["bootstrap_servers"],
             client_id=f"citygate-{service}",
-            security=_security(settings),
+            security=_security(options),
+            sasl_oauth_token_provider=options.get("sasl_oauth_token_provider"),
             request_timeout_ms=REQUEST_TIMEOUT_MS,
             metadata_max_age_ms=20_000,
             consumer_only=True,
@@ -165,4 +173,4 @@ class Subscription:
                 await self._app.start()
             yield
         finally:
-            await close_quietly(self._app.stop())
+            await close_quietly(self._app.stop(), 3)

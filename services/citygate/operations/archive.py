@@ -3,7 +3,8 @@
 from typing import Any
 
 from citygate.errors import RefusedError
-from citygate.operations.replay import check_nothing_expired
+from citygate.messaging.gaps import check_nothing_lost
+from citygate.messaging.topic_checks import EXPIRES, weak_topics
 from citygate.points.tallies import days_to_count, uncounted
 from citygate.points.transactions import in_every_shard
 from citygate.rules.calendar import DAY, add_months, month_of
@@ -31,13 +32,11 @@ def _first_kept_month(state: State, retention_months: int) -> str:
 async def archive(system: System, retention_months: int) -> list[str]:
     """Returns the months whose reads left Redis."""
     state = await upgraded_state(system.store)
-    await check_nothing_expired(system.kafka, READ_TOPICS)
-    if expiring := {system.kafka.prefix + t for t in READ_TOPICS} & {
-        *await system.kafka.expiring_topics()
-    }:
+    await check_nothing_lost(system.kafka, await system.kafka.ends(READ_TOPICS))
+    if expiring := (await weak_topics(system.kafka, READ_TOPICS)).get(EXPIRES):
         raise RefusedError(
             f"Records on {min(expiring)} would expire, so Redis may hold the only copy of old "
-            "reads; set its retention.ms and retention.bytes to -1 first."
+            f"reads; first {EXPIRES.remedy}."
         )
     kept_from, moved = _first_kept_month(state, retention_months), set()
     days = days_to_count(state, await system.store.open_days())

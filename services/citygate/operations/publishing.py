@@ -6,6 +6,7 @@ from itertools import islice
 
 from citygate.errors import BadInputError
 from citygate.messaging.kafka import Kafka
+from citygate.messaging.topic_setup import ensure_topics
 from citygate.settings import Settings
 from citygate.store import monitoring
 from citygate.store.connection import connect
@@ -26,7 +27,7 @@ async def publish_facts(
     done = 0
     while chunk := list(islice(outgoing, _CHUNK)):
         if new := {topic for topic, _, _ in chunk} - ready:
-            await kafka.ensure_topics(new)
+            await ensure_topics(kafka, new)
             ready |= new
         # Trades go last: a running system decides them on what was published before.
         for is_trade in (False, True):
@@ -58,6 +59,6 @@ async def move_clock(settings: Settings, now: datetime) -> datetime | None:
                     )
                 before = state.books.now
     async with Kafka.connect(settings) as kafka:
-        await kafka.ensure_topics([topics.CLOCK])
+        await ensure_topics(kafka, [topics.CLOCK])
         await publish_tick(kafka, now)
     return before

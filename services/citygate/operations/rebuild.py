@@ -1,22 +1,28 @@
 """Restoring an empty or outdated store from Kafka."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from citygate.errors import RefusedError
 from citygate.messaging import journal
-from citygate.messaging.layout import LEDGERS
+from citygate.messaging.fencing import fence, why_no_fencing
+from citygate.messaging.gaps import check_nothing_lost
+from citygate.messaging.kafka import Kafka
+from citygate.messaging.layout import RELAYED, VIEWS
+from citygate.operations.published import restore_published
 from citygate.operations.rebuild_checks import Checked, check_before_rebuild, would_drop
 from citygate.operations.registry import SUBSCRIBERS
-from citygate.operations.replay import Progress, emitted, replay
+from citygate.operations.replay import Progress, replay
 from citygate.points.counting import count_days
 from citygate.rules.calendar import days_from
 from citygate.runtime.intake import Intake, IntakeStoppedError
 from citygate.runtime.system import System
-from citygate.store import alerts, ledger, monitoring
-from citygate.store.state import State, Write, record_offsets
-from citygate.store.steps import Writes
-from citygate_contracts import DeadLetter, LedgerEntry, topics
+from citygate.store import healing
+from citygate.store.state import PUBLISHED, QUEUES, State, Write, record_offsets
+from citygate_contracts import DeadLetter, InvalidMessageError, decode
+
+_VIEW_TAIL = 5000
 
 
 @dataclass(frozen=True)
@@ -39,21 +45,20 @@ class _Replayed(Intake):
         await super().set_aside(failed)
 
 
-async def _restore_outputs(system: System, checked: Checked) -> None:
-    """Decisions stand, open alerts are not raised again, and views' versions keep rising."""
-    kafka, writes = system.kafka, Writes(system.store)
-    async for entry, raw in emitted(kafka, LEDGERS, LedgerEntry):
-        ledger.keep_entry(await writes.room(), entry, raw)
-    for line_id, line in checked.lines.items():
-        ledger.set_line(await writes.room(), line_id, line)
-    for decision in checked.decisions:
-        ledger.record_decision(await writes.room(), decision)
-    await alerts.restore(writes, checked.alerts)
-    async for letter, _ in emitted(kafka, [topics.DEAD_LETTERS], DeadLetter):
-        if letter.dead_letter_id not in checked.journal.resolved:
-            monitoring.record_dead_letter(await writes.room(), letter)
-    writes.write.raise_to("version:cashout", checked.view_version)
-    await writes.flush()
+async def _fence(system: System) -> bool:
+    """A service that was frozen, and so seemed stopped, must not publish what it still holds."""
+    await journal.append(system.kafka, journal.StoreClaimed(system.store.generation))
+    if can := not await why_no_fencing(system.kafka, QUEUES):
+        await fence(system.kafka, QUEUES)
+    return can
+
+
+async def _view_version(kafka: Kafka) -> int:
+    version = 0
+    for view in await kafka.tails(VIEWS, _VIEW_TAIL):
+        with suppress(InvalidMessageError, KeyError, TypeError, ValueError):
+            version = max(version, int(decode(view.value)["version"]))
+    return version
 
 
 async def _replay_inputs(system: System, checked: Checked, progress: Progress) -> int:
@@ -88,11 +93,16 @@ async def rebuild(system: System, progress: Progress, drop: Collection[str] = ()
 
     await store.redis.delete_all()
     await store.create(opened.books_id, books, opened.shards, rebuilding=True)
-    await store.state()
-    await _restore_outputs(system, checked)
+    state, fenced = await store.state(), await _fence(system)
+    published = await system.kafka.ends(RELAYED, aborted=True)
+    restored = await restore_published(system, {}, checked.journal.resolved)
     records = await _replay_inputs(system, checked, progress)
+    # Kafka may have been cleaning a topic even as it was read.
+    await check_nothing_lost(system.kafka, checked.ends)
 
     write = Write(store)
+    write.raise_to("version:cashout", await _view_version(system.kafka))
+    record_offsets(write, published, PUBLISHED)
     record_offsets(write, checked.ends)
     if books.now:
         write.set_clock(books.now, passes_deadline=True)
@@ -105,5 +115,6 @@ async def rebuild(system: System, progress: Progress, drop: Collection[str] = ()
     write.set_fields(
         write.meta, {"rebuilding": 0, "clock_mode": _clock_mode(checked, await store.state())}
     )
+    healing.finish(write, await healing.nodes_now(store, state), fenced=fenced)
     await store.commit(write)
-    return Rebuilt(len(checked.lines), len(checked.decisions), records)
+    return Rebuilt(len(restored.lines), len(restored.trades), records)

@@ -7,37 +7,35 @@ from dataclasses import dataclass
 from functools import partial
 
 from citygate.errors import DamagedStoreError, RefusedError
+from citygate.messaging.gaps import check_nothing_lost
 from citygate.messaging.journal import Journal, read_journal
 from citygate.messaging.kafka import Kafka, Offsets
-from citygate.messaging.layout import BOOKS, LEDGERS
+from citygate.messaging.layout import BILLED, BOOKS, LEDGERS
+from citygate.messaging.topic_setup import ensure_topics
 from citygate.nouns import counted
 from citygate.operations.registry import BILLING, SUBSCRIBERS
-from citygate.operations.replay import Progress, check_nothing_expired, emitted, replay
+from citygate.operations.replay import Progress, replay
 from citygate.points.facts import TABLES
 from citygate.points.filing import by_shard
-from citygate.rules.lines import Booked
 from citygate.rules.month import Books
 from citygate.runtime.arrivals import Records
 from citygate.runtime.backlog import until
-from citygate.runtime.startup import consumed_offsets
+from citygate.runtime.losses import consumed_offsets
+from citygate.runtime.outputs import emitted
 from citygate.runtime.system import System
-from citygate.store import monitoring
+from citygate.store import healing, monitoring
+from citygate.store.durability import check_durability
 from citygate.store.state import Store
 from citygate.tariffs.loading import parse_tariff
 from citygate_contracts import (
     INPUTS,
-    Alert,
     ClockTick,
     DeadLetter,
-    InvalidMessageError,
     LedgerEntry,
     TradeDecision,
-    decode,
     topics,
 )
 from citygate_contracts.parsing import validate
-
-_VIEW_TAIL = 5000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,10 +43,6 @@ class Checked:
     journal: Journal
     books: Books
     clock_mode: str
-    lines: dict[str, Booked]
-    decisions: list[TradeDecision]
-    alerts: list[Alert]
-    view_version: int
     ends: Offsets
     consumed: Offsets
     """By topic with its prefix: up to where the services took in each partition."""
@@ -75,38 +69,29 @@ def would_drop(letters: Sequence[DeadLetter], outcome: str) -> RefusedError:
 async def _wait_for_services_to_stop(store: Store) -> None:
     async def stopped() -> bool:
         with suppress(DamagedStoreError):
-            return not await monitoring.live_workers(store)
+            return not await monitoring.live_workers(store) and not await healing.is_claimed(store)
         return True
 
     try:
-        # The heartbeat of a worker that was killed lingers this long.
-        await asyncio.wait_for(until(stopped), monitoring.ALIVE_FOR.total_seconds() + 1)
+        # The heartbeat or the claim of a worker that was killed lingers up to this long.
+        await asyncio.wait_for(until(stopped), healing.LEASE_SECONDS + 1)
     except TimeoutError:
         raise RefusedError("Services are still running on this store; stop them first.") from None
 
 
-async def _billed_lines(kafka: Kafka) -> dict[str, Booked]:
-    lines: dict[str, Booked] = {}
+async def _check_billed(kafka: Kafka) -> None:
+    await check_nothing_lost(kafka, await kafka.ends([*BILLED, BOOKS], aborted=True))
     seen: dict[str, int] = {}
     """A bit for each revision, since a repeat can follow a later one."""
     async for entry, _ in emitted(kafka, LEDGERS, LedgerEntry):
         seen[entry.line_id] = seen.get(entry.line_id, 0) | 1 << entry.revision - 1
-        latest = Booked(entry.revision, entry.amount)
-        lines[entry.line_id] = max(lines.get(entry.line_id, latest), latest)
     if gapped := [name for name, bits in seen.items() if bits & bits + 1]:
         raise RefusedError(
             f"The ledger topics lack revisions of {min(gapped)}, so Kafka is no longer the whole "
             "record and Redis must not be replaced from it."
         )
-    return lines
-
-
-async def _view_version(kafka: Kafka) -> int:
-    version = 0
-    for view in await kafka.tails([topics.CASHOUTS, topics.BALANCES], _VIEW_TAIL):
-        with suppress(InvalidMessageError, KeyError, TypeError, ValueError):
-            version = max(version, int(decode(view.value)["version"]))
-    return version
+    async for _ in emitted(kafka, [topics.TRADE_DECISIONS], TradeDecision):
+        pass
 
 
 async def _left_in_store(system: System, journal: Journal) -> tuple[str, Offsets]:
@@ -131,32 +116,26 @@ async def check_before_rebuild(
     system: System, progress: Progress, drop: Collection[str]
 ) -> Checked:
     kafka, store = system.kafka, system.store
-    await kafka.ensure_topics()
+    await ensure_topics(kafka)
     if not (journal := await read_journal(kafka)):
         raise RefusedError(
             f"Kafka at {system.settings.kafka} has no books to rebuild from; check its address and "
             "the topic prefix."
         )
-    await check_nothing_expired(kafka, [*SUBSCRIBERS, *LEDGERS, topics.TRADE_DECISIONS, BOOKS])
-    await store.redis.check_durability()
+    await check_nothing_lost(kafka, await kafka.ends(SUBSCRIBERS))
+    await check_durability(store.redis.nodes)
     with suppress(DamagedStoreError):
         await store.format()
     await _wait_for_services_to_stop(store)
+    await _check_billed(kafka)
 
     clock_mode, stored = await _left_in_store(system, journal)
     committed, ends = await consumed_offsets(system, BILLING), await kafka.ends(SUBSCRIBERS)
-    decisions = [each async for each, _ in emitted(kafka, [topics.TRADE_DECISIONS], TradeDecision)]
-    decisions.sort(key=lambda decision: decision.status == "void")
-    alerts = {each.alert_id: each async for each, _ in emitted(kafka, [topics.ALERTS], Alert, [])}
     letters = emitted(kafka, [topics.DEAD_LETTERS], DeadLetter)
     checked = Checked(
         journal=journal,
         books=Books(parse_tariff(journal.tariff), journal.opened.first_gas_day, journal.clock_at()),
         clock_mode=journal.clock_mode or clock_mode,
-        lines=await _billed_lines(kafka),
-        decisions=list({each.trade_id: each for each in decisions}.values()),
-        alerts=[alert for alert in alerts.values() if alert.status == "raised"],
-        view_version=await _view_version(kafka),
         ends=ends,
         consumed={
             (kafka.prefix + topic, number): max(

@@ -10,8 +10,9 @@ from typing import Any
 from citygate.errors import BadInputError
 from citygate.messaging.journal import Journal
 from citygate.messaging.layout import LEDGERS
-from citygate.operations.registry import BILLING, SUBSCRIBERS
-from citygate.operations.replay import Progress, emitted, replay, stored_ends
+from citygate.operations.catch_up import HEALER
+from citygate.operations.registry import SUBSCRIBERS
+from citygate.operations.replay import Progress, replay, stored_ends
 from citygate.operations.restore import derive_in_parts
 from citygate.operations.source import services_down
 from citygate.operations.status import caught_up
@@ -27,6 +28,7 @@ from citygate.rules.calendar import first_day, last_day
 from citygate.rules.roster import accounts_named
 from citygate.rules.tally import Tally
 from citygate.runtime.intake import Intake
+from citygate.runtime.outputs import emitted
 from citygate.runtime.startup import open_books, ready_state
 from citygate.runtime.system import System
 from citygate.store import alerts, ledger, monitoring, results
@@ -35,9 +37,7 @@ from citygate.store.shards import EVERY_DAY, Shard, load_all
 from citygate.store.state import State, Store, Write
 from citygate.store.steps import OvertakenError, Step
 from citygate.store.usage import days_beneath
-from citygate_contracts import INPUTS, DeadLetter, topics
-
-_BOOKED_BY = {"daily_cashout": "cashout", "month_end_cashout": "settlement"}
+from citygate_contracts import INPUTS, DeadLetter, LedgerEntry, topics
 
 
 async def _until_done(
@@ -59,7 +59,7 @@ async def _mend_ledger(system: System, month: str) -> None:
         stored = await ledger.booked_in(step.store, month)
         for name in stored.keys() | billed.keys():
             own, seen = stored.get(name, UNBOOKED), billed.get(name, UNBOOKED)
-            if own == seen or _BOOKED_BY.get(name.split("/")[0], "fees") != step.service:
+            if own == seen or ledger.service_of(name.split("/")[0]) != step.service:
                 continue
             # Later revisions may be on their way out, and then the store has their entries.
             if (
@@ -142,9 +142,12 @@ async def repair(system: System, asked: Sequence[str], progress: Progress) -> in
     """Returns how many ledger records the services then emitted; None if they are not running."""
     store = system.store
     tariff = (await ready_state(Store(store.redis))).books.tariff
-    state, journal = await open_books(system, BILLING, tariff)
+    state, journal = await open_books(system, tariff, HEALER)
     first_gas_day = state.books.first_gas_day
-    months, before = await store.months(first_gas_day), await system.kafka.ends(LEDGERS)
+    months, before = (
+        await store.months(first_gas_day),
+        await system.kafka.ends(LEDGERS, aborted=True),
+    )
     if unknown := set(asked) - set(months):
         raise BadInputError(f"The books have no day in {min(unknown)}.")
     for month in asked or months:
@@ -162,7 +165,9 @@ async def repair(system: System, asked: Sequence[str], progress: Progress) -> in
     if services_down(await monitoring.live_workers(store)):
         return None
     await caught_up(system)
-    return sum((await system.kafka.ends(LEDGERS)).values()) - sum(before.values())
+    return len(
+        {e.event_id async for e, _ in emitted(system.kafka, LEDGERS, LedgerEntry, [], since=before)}
+    )
 
 
 async def clear_alerts(system: System, months: Sequence[str]) -> None:

@@ -1,60 +1,35 @@
 """Reading the input topics again, for those who bring facts back or check them."""
 
 from collections.abc import AsyncIterator, Callable, Collection
-from typing import TypeVar
-
-from pydantic import ValidationError
 
 from citygate.errors import RefusedError
 from citygate.messaging.kafka import Kafka, Offsets
 from citygate.operations.registry import SERVICES
 from citygate.operations.source import services_down
-from citygate.runtime.arrivals import Records, record_id
+from citygate.runtime.arrivals import Records
 from citygate.runtime.backlog import until
+from citygate.runtime.dead_letters import record_id
+from citygate.runtime.outputs import emitted
 from citygate.runtime.system import System
 from citygate.store import monitoring
-from citygate_contracts import DeadLetter, Message, topics
+from citygate_contracts import DeadLetter, topics
 
-M = TypeVar("M", bound=Message)
 Progress = Callable[[str, int, int], object]
 """Told what is being done, how many records are done, and of how many."""
 
 
-async def check_nothing_expired(kafka: Kafka, names: Collection[str]) -> None:
-    if lost := sorted(
-        {topic for (topic, _), start in (await kafka.starts(names)).items() if start}
-    ):
-        raise RefusedError(
-            f"Records have expired or been deleted from {', '.join(lost)}, so Kafka is no longer "
-            "the whole record and Redis must not be replaced from it."
-        )
-
-
-async def emitted(
-    kafka: Kafka, names: Collection[str], model: type[M], faults: list[str] | None = None
-) -> AsyncIterator[tuple[M, bytes]]:
-    """What is on output topics. A record that is something else goes to `faults`, or is refused."""
-    async for _, records in kafka.read(await kafka.ends(names)):
-        for record in (each for each in records if each.value is not None):
-            try:
-                message = model.model_validate_json(raw := record.value or b"")
-            except ValidationError:
-                fault = f"{record_id(record)} is not a record that Citygate wrote."
-                if faults is None:
-                    raise RefusedError(fault) from None
-                faults.append(fault)
-            else:
-                yield message, raw
+def unseen(doing: str, done: int, total: int) -> None:
+    """Progress that nobody watches."""
 
 
 async def replay(
-    kafka: Kafka, ends: Offsets, progress: Progress, doing: str
+    kafka: Kafka, ends: Offsets, progress: Progress, doing: str, starts: Offsets | None = None
 ) -> AsyncIterator[Records]:
     """Records that once made their handler raise count nowhere until they are resubmitted."""
     letters = emitted(kafka, [topics.DEAD_LETTERS], DeadLetter, [])
     failed = {e.dead_letter_id async for e, _ in letters if e.reason.startswith(monitoring.FAILED)}
     done, total = 0, sum(ends.values())
-    async for topic, records in kafka.read(ends):
+    async for topic, records in kafka.read(ends, starts):
         if kept := [r for r in records if record_id(r) not in failed] if failed else records:
             yield Records(topic.removeprefix("gas."), kept)
         progress(doing, done := done + len(records), total)

@@ -7,8 +7,9 @@ from secrets import token_hex
 from typing import Any
 
 from citygate.errors import BadInputError, RefusedError
+from citygate.messaging.gaps import check_nothing_lost
 from citygate.operations.archive import READ_TABLES, READ_TOPICS
-from citygate.operations.replay import Progress, check_nothing_expired, replay, stored_ends
+from citygate.operations.replay import Progress, replay, stored_ends
 from citygate.points import derived_reads
 from citygate.points.facts import TABLES, Sections, merge_cells
 from citygate.points.filing import by_shard
@@ -108,10 +109,10 @@ async def derive_in_parts(
 async def restore(system: System, asked: Sequence[str], progress: Progress) -> list[str]:
     """Returns the months that came back. If it dies half way, run it again."""
     state = await upgraded_state(system.store)
-    await stored_ends(system, READ_TOPICS)
+    ends = await stored_ends(system, READ_TOPICS)
     tariff, before = state.books.tariff, await load_all(system.store, state)
     work = _Restore(_months_to_restore(asked, before, tariff.reach_days))
-    await check_nothing_expired(system.kafka, READ_TOPICS)
+    await check_nothing_lost(system.kafka, ends)
 
     await in_every_shard(system, work.begin)
     # From here on the services keep what arrives, so the replay need go no further than this.
@@ -119,6 +120,8 @@ async def restore(system: System, asked: Sequence[str], progress: Progress) -> l
     async for batch in replay(system.kafka, ends, progress, "Replaying"):
         for number, own in enumerate(by_shard(batch, tariff, state.shards)):
             await in_every_shard(system, partial(work.put_back, TABLES[batch.name], own), [number])
+    # Kafka may have been cleaning a topic even as it was read.
+    await check_nothing_lost(system.kafka, ends)
     await in_every_shard(system, work.begin_deriving)
     for shard in await load_all(system.store, await system.store.state()):
         days = sorted(map(date.fromordinal, shard.meta.deriving))

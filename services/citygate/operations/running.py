@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from functools import cache, partial
 
 from citygate.apps.console.access import Tokens, host_allowed
-from citygate.operations.registry import BILLING, CONSOLE
+from citygate.operations.catch_up import HEALER
+from citygate.operations.registry import CONSOLE
 from citygate.operations.source import StoreSource
 from citygate.runtime.host import Host
 from citygate.runtime.http import Asgi, listen, serving, with_probes
@@ -47,7 +48,7 @@ def hosting(
     settings: Settings, services: Sequence[Router], listener: socket.socket | None = None
 ) -> Iterator[Host]:
     """A host that is ready to `run`, with its HTTP port already answering."""
-    host = Host(settings, load_tariff(settings.tariff), services, BILLING)
+    host = Host(settings, load_tariff(settings.tariff), services, HEALER)
     console, allowed = None, lambda _: True
     if CONSOLE in services:
         console, allowed = _console(settings), partial(host_allowed, settings=settings)

@@ -46,16 +46,19 @@ class StoreSource:
         self._store, self._facts, self._usage = store, FactReader(store), UsageReader(store)
         return store
 
-    async def open(self) -> tuple[Store, State]:
+    async def _connected(self) -> Store:
         async with self._connecting:
-            if not (store := self._store):
-                redis = await self._stack.enter_async_context(connect(self._settings))
-                store = self._use(Store(redis))
+            if self._store and not self._store.redis.has_failed:
+                return self._store
+            await self._stack.aclose()
+            return self._use(Store(await self._stack.enter_async_context(connect(self._settings))))
+
+    async def open(self) -> tuple[Store, State]:
         try:
             try:
-                return store, await ready_state(store)
+                return (store := await self._connected()), await ready_state(store)
             except StoreChangedError:
-                store = self._use(Store(store.redis))
+                store = self._use(Store((await self._connected()).redis))
                 return store, await ready_state(store)
         except RefusedError as error:
             raise UnreachableError(str(error)) from None

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 from functools import partial
 
 from citygate.errors import UnreachableError
+from citygate.messaging.layout import RELAYED
 from citygate.operations.source import services_down
 from citygate.rules.deadlines import falls_due
 from citygate.runtime.backlog import until
@@ -13,7 +14,7 @@ from citygate.runtime.startup import connected, ready_state
 from citygate.runtime.system import System
 from citygate.settings import Settings
 from citygate.store import alerts, ledger, monitoring, outbox
-from citygate.store.state import QUEUES
+from citygate.store.state import PUBLISHED, QUEUES
 from citygate_contracts import Alert, Heartbeat
 
 # The order in which work flows. A trade goes back to the cashout service, for the balances.
@@ -62,6 +63,7 @@ async def caught_up(system: System) -> None:
     store, began = system.store, datetime.now(UTC)
 
     async def services_are_up() -> bool:
+        await ready_state(store)
         return not services_down(await monitoring.live_workers(store))
 
     async def clock_has_arrived() -> bool:
@@ -78,7 +80,6 @@ async def caught_up(system: System) -> None:
     async def has_published(box: outbox.Outbox, position: bytes) -> bool:
         return not await box.holds(position)
 
-    await ready_state(store)
     await until(services_are_up)
     await system.backlog.drained()
     target = (await store.state()).target
@@ -89,6 +90,16 @@ async def caught_up(system: System) -> None:
         box = outbox.Outbox(store, service)
         if position := await box.newest():
             await until(partial(has_published, box, position))
+    published = await store.offsets(PUBLISHED)
+
+    async def is_readable() -> bool:
+        """Kafka confirms a transaction just before its records can be read as committed."""
+        ends = await system.kafka.ends(RELAYED)
+        stuck = [at for at, end in ends.items() if end < published.get(at, 0)]
+        written = await system.kafka.ends(RELAYED, aborted=True) if stuck else {}
+        return all(written[at] < published[at] for at in stuck)
+
+    await until(is_readable)
     await until(services_are_up)
 
 
@@ -99,7 +110,7 @@ async def wait_for(settings: Settings, seconds: float) -> bool:
         async with asyncio.timeout(max(seconds, 1)):
             while True:
                 try:
-                    async with connected(settings.with_servers()) as system:
+                    async with connected(settings.with_servers(), starts_over=True) as system:
                         await caught_up(system)
                         return True
                 except UnreachableError:

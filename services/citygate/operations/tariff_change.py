@@ -37,7 +37,7 @@ async def is_in_force(system: System, state: State, tariff: Tariff) -> bool:
     return tariff.fingerprint == state.books.tariff.fingerprint == recorded
 
 
-async def _first_altered_day(store: Store, old: Books, tariff: Tariff) -> date | None:
+async def first_altered_day(store: Store, old: Books, tariff: Tariff) -> date | None:
     # Far enough ahead for any day that opens while this runs.
     last = max(await store.open_days(old.first_gas_day), default=old.first_gas_day) + 7 * HISTORY
     return first_counted_otherwise(days_from(old.first_gas_day - HISTORY, last), old.tariff, tariff)
@@ -65,7 +65,7 @@ async def _check_reads_are_here(store: Store, state: State, tariff: Tariff, alte
 async def preview(source: StoreSource, tariff: Tariff) -> list[Difference]:
     """The lines that would be restated, or newly held."""
     store, state = await source.open()
-    if altered := await _first_altered_day(store, state.books, tariff):
+    if altered := await first_altered_day(store, state.books, tariff):
         await _check_reads_are_here(store, state, tariff, altered)
     held, changes = await ledger.held_lines(store), list[Difference]()
     for month in await source.months():
@@ -79,7 +79,7 @@ async def apply(system: System, previewed: State, tariff: Tariff) -> None:
     store, old, state = system.store, previewed.books, await upgraded_state(system.store)
     if state.books.tariff.fingerprint != old.tariff.fingerprint:
         raise RefusedError("Another tariff was applied meanwhile; run the command again.")
-    if altered := await _first_altered_day(store, old, tariff):
+    if altered := await first_altered_day(store, old, tariff):
         await _check_reads_are_here(store, state, tariff, altered)
     await journal.append(system.kafka, journal.TariffApplied(tariff.text))
     write = Write(store)

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from datetime import date
 
+from citygate.messaging.gaps import check_nothing_lost
 from citygate.messaging.kafka import Kafka
-from citygate.operations.replay import Progress, check_nothing_expired, replay
+from citygate.operations.replay import Progress, replay
 from citygate.points.derived_reads import reading_months
 from citygate.rules.calendar import DAY, first_day, last_day, month_of
 from citygate.rules.facts import Facts
@@ -29,8 +30,8 @@ class TopicFacts:
         self._everything: Facts | None = None
 
     async def _read(self, month: str, tariff: Tariff) -> Facts:
-        await check_nothing_expired(self._kafka, _TOPICS)
         ends, facts = await self._kafka.ends(_TOPICS), Facts(tariff)
+        await check_nothing_lost(self._kafka, ends)
         few = sum(ends.values()) <= _FEW_RECORDS
         # Two weeks more, for the like day before the oldest one and the intervals that run into it.
         first, last = first_day(month) - DAY * (tariff.reach_days + 16), last_day(month)

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 from citygate.errors import BadInputError, DamagedStoreError
 from citygate.messaging.kafka import Kafka
 from citygate.messaging.layout import LEDGERS
-from citygate.operations.replay import emitted
 from citygate.operations.source import StoreSource
 from citygate.operations.topic_facts import TopicFacts
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.daily import AccountDay
 from citygate.rules.lines import Booked, differences
 from citygate.rules.month import Month
+from citygate.runtime.outputs import emitted
 from citygate.store import ledger, results
 from citygate_contracts import Balance, Cashout, LedgerEntry, TradeDecision, topics
 
@@ -31,22 +32,32 @@ class Verdict:
 
 async def as_billing_sees_it(kafka: Kafka, month: str, faults: list[str]) -> dict[str, Booked]:
     """Also checks the four promises."""
-    lines: dict[str, Booked] = {}
     digests: dict[str, int] = {}
-    async for entry, raw in emitted(kafka, LEDGERS, LedgerEntry, faults):
+    revisions: dict[str, list[tuple[int, Decimal, Decimal]]] = {}
+    latest: dict[tuple[str, int], int] = {}
+    async for entry, record in emitted(kafka, LEDGERS, LedgerEntry, faults):
         if not entry.period.startswith(month):
             continue
         if entry.event_id in digests:
-            if digests[entry.event_id] != hash(raw):
+            if digests[entry.event_id] != hash(record.value):
                 faults.append(f"{entry.event_id} was published twice with different bytes.")
             continue
-        digests[entry.event_id] = hash(raw)
-        before, topic = lines.get(entry.line_id, UNBOOKED), topics.ledger_topic(entry.kind)
-        if entry.revision != before.revision + 1:
-            faults.append(f"{entry.event_id} follows revision {before.revision} on {topic}.")
-        if not entry.delta or entry.delta != entry.amount - before.amount:
-            faults.append(f"{entry.event_id} has delta {entry.delta} after {before.amount}.")
-        lines[entry.line_id] = Booked(entry.revision, before.amount + entry.delta)
+        digests[entry.event_id] = hash(record.value)
+        revisions.setdefault(entry.line_id, []).append((entry.revision, entry.amount, entry.delta))
+        # Partitions that were added under an earlier release hold later revisions, in no order.
+        place = entry.line_id, record.partition
+        if entry.revision < latest.get(place, 0):
+            faults.append(f"{entry.event_id} follows revision {latest[place]} on {record.topic}.")
+        latest[place] = entry.revision
+    lines = {}
+    for name, own in revisions.items():
+        before = UNBOOKED
+        for revision, amount, delta in sorted(own):
+            if revision != before.revision + 1:
+                faults.append(f"{name}/{revision} follows revision {before.revision}.")
+            if not delta or delta != amount - before.amount:
+                faults.append(f"{name}/{revision} has delta {delta} after {before.amount}.")
+            lines[name] = before = Booked(revision, before.amount + delta)
     return lines
 
 

@@ -1,6 +1,5 @@
 """One topic's records on their way in: each is checked alone, and a bad one is set aside."""
 
-from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -9,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 from citygate.messaging.kafka import Record
 from citygate.rules.versions import Stamp
+from citygate.runtime.dead_letters import dead_letter
 from citygate.runtime.system import System
 from citygate.store.state import State, Write
 from citygate_contracts import INPUTS, DeadLetter, Fact, InvalidMessageError, decode, parse_fact
@@ -17,41 +17,12 @@ T = TypeVar("T")
 ClockAt = Callable[[int], datetime | None]
 """The books' clock when a record with this timestamp reached the system."""
 
-_KEPT_BYTES = 4 * 1024 * 1024
-_READABLE_BYTES = 64 * 1024
-
-
-def record_id(record: Record) -> str:
-    return f"{record.topic}/{record.partition}/{record.offset}"
-
 
 def written_at(record: Record) -> datetime:
     """Limits on dates are judged as of then, so that a replay refuses the same records."""
     now = datetime.now(UTC)
     sane = 0 < record.timestamp < now.timestamp() * 1000
     return datetime.fromtimestamp(record.timestamp // 1000, UTC) if sane else now
-
-
-def _text(raw: bytes | None) -> str | None:
-    try:
-        return raw.decode() if raw is not None and len(raw) <= _READABLE_BYTES else None
-    except UnicodeDecodeError:
-        return None
-
-
-def dead_letter(record: Record, error: InvalidMessageError) -> DeadLetter:
-    raw = record.value
-    return DeadLetter(
-        dead_letter_id=record_id(record),
-        topic=record.topic,
-        partition=record.partition,
-        offset=record.offset,
-        field=error.faults[0].field,
-        reason=str(error),
-        value=_text(raw),
-        value_base64=None if raw is None else b64encode(raw[:_KEPT_BYTES]).decode(),
-        truncated=len(raw or b"") > _KEPT_BYTES,
-    )
 
 
 @dataclass

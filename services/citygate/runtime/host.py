@@ -10,24 +10,30 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import structlog
 import uvloop
 
-from citygate.errors import CitygateError, UnreachableError
+from citygate.errors import CitygateError, StoreChangedError, UnreachableError
+from citygate.messaging.fencing import UNFENCED, why_no_fencing
+from citygate.messaging.topic_checks import told, weak_topics
 from citygate.rules.tariff import Tariff
 from citygate.runtime.clock_mode import settle_clock_mode
+from citygate.runtime.healing import Healer
 from citygate.runtime.health import Health
 from citygate.runtime.inbox import stay_subscribed
 from citygate.runtime.pulse import Pulse, worker_name
-from citygate.runtime.relay import relay
+from citygate.runtime.relay import Relay
 from citygate.runtime.rounds import attempt, repeat
 from citygate.runtime.router import Router
 from citygate.runtime.startup import check_settings, connected, open_books
 from citygate.runtime.system import System, Worker
 from citygate.settings import Settings
+from citygate.store.durability import check_durability
 from citygate.store.monitoring import sign_off
+from citygate.store.state import QUEUES
 
 _LONGEST_PAUSE_SECONDS = 2
 
@@ -40,10 +46,10 @@ class Host:
         settings: Settings,
         tariff: Tariff,
         services: Sequence[Router],
-        all_services: Sequence[Router],
+        healer: Healer,
     ) -> None:
         self.settings, self._tariff = settings, tariff
-        self._services, self._all_services = services, all_services
+        self._services, self._healer = services, replace(healer, on_progress=self._while_healing)
         self.health = Health((each.name for each in services), settings.stall_seconds)
         self.http_port: int | None = None
         self.on_ready: Callable[[], object] = lambda: None
@@ -64,27 +70,31 @@ class Host:
         log.warning("clock_mode", advice=advice)
         self.say(advice)
 
+    def _while_healing(self) -> None:
+        """Or a supervisor would kill a long catch-up each time."""
+        self.health.problem = "the store is being caught up from Kafka"
+        for service in self._services:
+            self.health.progressed(service.name)
+
     async def _check(self, system: System) -> None:
-        warnings = await system.store.redis.check_durability()
-        state, journal = await open_books(system, self._all_services, self._tariff)
+        warnings = await check_durability(system.store.redis.nodes)
+        state, journal = await open_books(system, self._tariff, self._healer)
         if self._started:
             # A tariff applied since is followed, whatever this process was started with.
             return
         check_settings(self.settings, self._tariff, state.books)
         runs_clock = any(service.name == "clock" for service in self._services)
         await settle_clock_mode(system, state, journal, self._warn, runs_clock=runs_clock)
-        if expiring := await system.kafka.expiring_topics():
-            warnings.append(
-                f"Records on {', '.join(expiring)} would expire, and a rebuild needs them all: set "
-                "retention.ms and retention.bytes to -1 and cleanup.policy to delete."
-            )
+        warnings += [told(*each) for each in (await weak_topics(system.kafka)).items()]
+        if not state.is_fenced and (why := await why_no_fencing(system.kafka, QUEUES)):
+            warnings.append(UNFENCED.format(why))
         for warning in warnings:
             log.warning("unsafe_server", advice=warning)
 
     async def _pulse(self, system: System, joined: Sequence[asyncio.Event]) -> None:
         for event in joined:
             await event.wait()
-        pulse = Pulse(system, self._services, self.health, self.http_port)
+        pulse = Pulse(system, self._services, self._healer.services, self.health, self.http_port)
         await pulse.beat()
         names = [service.name for service in self._services]
         log.info("running", services=names, worker=worker_name(self.settings), port=self.http_port)
@@ -104,7 +114,7 @@ class Host:
                 worker.has_work.append(asyncio.Event())
                 steps.append(repeat(partial(attempt, job, worker), worker.has_work[-1]))
             if service.publishes:
-                steps.append(repeat(partial(relay, worker, self.health.observe), worker.has_events))
+                steps.append(Relay(worker, self.health.observe).run())
         tasks = [asyncio.create_task(step) for step in steps]
         try:
             # `gather` would cancel each a second time, while it is leaving its consumer group.
@@ -117,7 +127,7 @@ class Host:
             await asyncio.wait(tasks, timeout=5)
 
     async def _session(self) -> None:
-        async with connected(self.settings) as system:
+        async with connected(self.settings, starts_over=True) as system:
             await self._check(system)
             try:
                 await self._serve(system)
@@ -157,7 +167,8 @@ class Host:
             try:
                 self._run_session()
             except UnreachableError as error:
-                if not self._started and time.monotonic() >= give_up_at:
+                answers = isinstance(error, StoreChangedError)
+                if not self._started and not answers and time.monotonic() >= give_up_at:
                     raise
                 if self.health.problem != str(error):
                     log.warning("starting_over", why=str(error))

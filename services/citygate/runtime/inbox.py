@@ -34,6 +34,8 @@ class Inbox:
                     await self._stay_stopped(intake, str(error))
                 self._worker.counts.update(consumed=len(records), dead_letters=intake.refused)
                 intake.refused = 0
+        if batch.keys() & self._intakes.keys():
+            await self._worker.system.store.redis.replicated()
         return {topic for topic, intake in self._intakes.items() if intake.in_hand}
 
     async def _stay_stopped(self, intake: Intake, why: str) -> None:

@@ -7,14 +7,15 @@ import structlog
 
 from citygate.errors import DamagedStoreError
 from citygate.messaging.kafka import Offsets, Record
-from citygate.runtime.arrivals import Arrivals, Buffer, ClockAt, dead_letter
+from citygate.runtime.arrivals import Arrivals, Buffer, ClockAt
+from citygate.runtime.dead_letters import dead_letter, publish_dead_letters
 from citygate.runtime.rounds import described, is_servers_fault
 from citygate.runtime.router import Subscriber
 from citygate.runtime.system import System
 from citygate.store import monitoring
 from citygate.store.state import Write, record_offsets
 from citygate.store.steps import Writes
-from citygate_contracts import DeadLetter, InvalidMessageError, topics
+from citygate_contracts import DeadLetter, InvalidMessageError
 from citygate_contracts.parsing import Fault
 
 BULK_RECORDS = 5000
@@ -101,9 +102,7 @@ class Intake:
     async def _report(self, refused: Sequence[DeadLetter]) -> None:
         if not (letters := [each for each in refused if each.dead_letter_id not in self._reported]):
             return
-        await self._system.kafka.publish(
-            (topics.DEAD_LETTERS, each.dead_letter_id.encode(), each.to_bytes()) for each in letters
-        )
+        await publish_dead_letters(self._system.kafka, letters)
         writes = Writes(self._system.store, self._system.commit)
         for letter in letters:
             monitoring.record_dead_letter(await writes.room(), letter)

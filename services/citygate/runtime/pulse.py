@@ -5,8 +5,8 @@ import os
 import socket
 import time
 from collections import Counter
-from collections.abc import Sequence
-from datetime import UTC, datetime
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime
 
 from citygate.errors import UnreachableError
 from citygate.rules.alerts import SEVERITIES
@@ -25,8 +25,14 @@ def worker_name(settings: Settings) -> str:
 
 class Pulse:
     def __init__(
-        self, system: System, services: Sequence[Router], health: Health, http_port: int | None
+        self,
+        system: System,
+        services: Sequence[Router],
+        expected: Sequence[Router],
+        health: Health,
+        http_port: int | None,
     ) -> None:
+        self._expected, self._sequence = [service.name for service in expected], 0
         self._system, self._services, self._health = system, services, health
         self._http_port = http_port
         self._positions: dict[tuple[str, str], object] = {}
@@ -36,6 +42,27 @@ class Pulse:
         moved = self._positions.get((name, stage), position) != position
         self._positions[name, stage] = position
         return bool(waiting) and not moved
+
+    async def _measure_system(self, state: State, depths: Mapping[str, int]) -> None:
+        """Every process reports on every service, since a dead one cannot report on itself."""
+        health, books = self._health, state.books
+        alive = Counter(each.service for each in await monitoring.live_workers(self._system.store))
+        for name in self._expected:
+            health.workers.labels(name).set(alive[name])
+        for name in QUEUES:
+            health.outbox.labels(name).set(depths[name])
+            health.queue.labels(name).set(len(state.queues[name]))
+        # Work that was marked since the last beat is merely in flight.
+        waiting = {
+            day
+            for name in ("cashout", "fees")
+            for day, mark in state.queues[name].items()
+            if mark.sequence <= self._sequence
+        }
+        days = map(date.fromisoformat, waiting)
+        health.overdue.set(sum(books.tariff.is_booked(day, books.now) for day in days))
+        health.wall_clock.set(state.clock_mode != "manual")
+        self._sequence = state.sequence
 
     async def _measure_books(self, state: State) -> None:
         store, health, books = self._system.store, self._health, state.books
@@ -73,8 +100,6 @@ class Pulse:
             for topic in service.subscribers:
                 health.lag.labels(name, topic).set(lags[topic])
             if name in QUEUES:
-                health.outbox.labels(name).set(depths[name])
-                health.queue.labels(name).set(len(state.queues[name]))
                 # Waiting for a service upstream that is itself moving is no stall.
                 moving = state.version(name), state.version("cashout"), posted
                 stuck.append(self._is_stuck(name, "queue", state.queues[name], moving))
@@ -98,6 +123,7 @@ class Pulse:
         await system.kafka.publish(
             (topics.STATUS, each.service.encode(), each.to_bytes()) for each in heartbeats
         )
+        await self._measure_system(state, depths)
         await self._measure_books(state)
 
     async def run(self) -> None:

@@ -1,47 +1,38 @@
 """Opening the books, and refusing a store on which going on could bill wrongly."""
 
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 from secrets import token_hex
 
-from pydantic import ValidationError
-
 from citygate.errors import RefusedError, UnreachableError
 from citygate.messaging import journal
-from citygate.messaging.kafka import Kafka, Offsets
-from citygate.messaging.layout import LEDGERS
+from citygate.messaging.kafka import Kafka
+from citygate.messaging.layout import RELAYED
+from citygate.messaging.topic_setup import ensure_topics
 from citygate.rules.month import Books
 from citygate.rules.tariff import Tariff
-from citygate.runtime.router import Router
+from citygate.runtime.healing import Healer
+from citygate.runtime.losses import consumed_offsets, out_of_step
 from citygate.runtime.system import System
 from citygate.settings import Settings
-from citygate.store import ledger
 from citygate.store.connection import connect
 from citygate.store.migration import migrate
-from citygate.store.monitoring import INPUT_TOPICS
 from citygate.store.state import State, Store
 from citygate.tariffs.loading import check_filed, check_in_force, parse_tariff
-from citygate_contracts import LedgerEntry, TradeDecision, topics
-
-_TAIL_RECORDS = 50
 
 
 @asynccontextmanager
-async def connected(settings: Settings) -> AsyncIterator[System]:
-    async with connect(settings) as redis, Kafka.connect(settings) as kafka:
+async def connected(settings: Settings, *, starts_over: bool = False) -> AsyncIterator[System]:
+    """A caller that starts over is told at once of a lost broker; any other sits it out."""
+    async with (
+        connect(settings, watch=True) as redis,
+        Kafka.connect(settings, watch=starts_over) as kafka,
+    ):
         yield System(settings, kafka, Store(redis))
 
 
-def behind(why: str) -> RefusedError:
-    return RefusedError(
-        f"The store is out of step with Kafka: {why}. Stop every service and run "
-        "`citygate rebuild`."
-    )
-
-
-async def ready_state(store: Store) -> State:
-    """For commands: the books as the services left them."""
+async def _whole_state(store: Store) -> State:
     if not await store.format():
         raise UnreachableError(
             f"The store at {store.redis.where} is empty: start the services or, if it held the "
@@ -49,7 +40,17 @@ async def ready_state(store: Store) -> State:
         )
     state = await store.state()
     if state.rebuilding:
-        raise behind("a rebuild is running or did not finish")
+        raise out_of_step("a rebuild is running or did not finish")
+    return state
+
+
+async def ready_state(store: Store) -> State:
+    """For commands: the books as the services left them."""
+    if (state := await _whole_state(store)).is_healing:
+        raise UnreachableError(
+            f"The store at {store.redis.where} is being caught up from Kafka, which takes a "
+            "running service; `citygate status --wait 600` waits for that."
+        )
     return state
 
 
@@ -57,16 +58,6 @@ async def upgraded_state(store: Store) -> State:
     """For those who write what an earlier format has no place for. Call it before any other."""
     await migrate(store)
     return await ready_state(store)
-
-
-async def consumed_offsets(system: System, services: Iterable[Router]) -> Offsets:
-    """What the services have told Kafka that they stored."""
-    ends = await system.kafka.ends(INPUT_TOPICS)
-    committed: Offsets = {}
-    for service in services:
-        if own := [part for part, end in ends.items() if end and part[0] in service.subscribers]:
-            committed |= await system.kafka.committed(service.name, own)
-    return committed
 
 
 async def _open_journal(system: System, tariff: Tariff) -> journal.Journal:
@@ -77,74 +68,42 @@ async def _open_journal(system: System, tariff: Tariff) -> journal.Journal:
         check_filed(tariff)
     opened = journal.Opened(token_hex(8), first_gas_day, settings.shards, tariff.text)
     await journal.append(system.kafka, opened)
-    found = await journal.read_journal(system.kafka)
+    found = await system.journal()
     assert found, "Kafka confirmed the record"
     return found
 
 
-async def _check_emitted(system: System) -> None:
-    kafka, store = system.kafka, system.store
-    try:
-        tails = await kafka.tails(LEDGERS, _TAIL_RECORDS)
-        entries = [LedgerEntry.model_validate_json(each.value or b"") for each in tails]
-        tails = await kafka.tails([topics.TRADE_DECISIONS], _TAIL_RECORDS)
-        emitted = [TradeDecision.model_validate_json(each.value or b"") for each in tails]
-    except ValidationError:
-        raise RefusedError("The ledger topics hold records that Citygate did not write.") from None
-    booked = await ledger.booked(store, {entry.period for entry in entries})
-    for entry in entries:
-        if entry.line_id not in booked or booked[entry.line_id].revision < entry.revision:
-            raise behind(f"it lacks {entry.event_id}, which billing has seen")
-    decided = await ledger.decisions(store) if emitted else {}
-    for decision in emitted:
-        known = decided.get(decision.trade_id)
-        if not known or (decision.status == "void" and known.status != "void"):
-            raise behind(f"it lacks the decision on trade {decision.trade_id}")
-
-
-async def _check_offsets(system: System, witnessed: Offsets) -> None:
-    stored = await system.store.offsets()
-    for (topic, number), offset in witnessed.items():
-        if offset > stored.get((topic, number), 0):
-            raise behind(f"it lacks records of {topic} that the services have consumed")
-    ends = await system.kafka.ends(INPUT_TOPICS)
-    for (topic, number), offset in stored.items():
-        if offset > ends.get((topic, number), 0):
-            raise behind(f"it holds records of {topic} that Kafka has lost")
+async def _fix_partitions(system: System, found: journal.Journal) -> None:
+    if unfixed := [topic for topic in RELAYED if topic not in found.partitions]:
+        counts = {name: len(own) for name, own in (await system.kafka.described(unfixed)).items()}
+        await journal.append(system.kafka, journal.PartitionsFixed(counts))
 
 
 async def open_books(
-    system: System, services: Iterable[Router], tariff: Tariff
+    system: System, tariff: Tariff, healer: Healer
 ) -> tuple[State, journal.Journal]:
-    """Kafka is always read before the store, since the store is always written first."""
-    store, kafka = system.store, system.kafka
-    await kafka.ensure_topics()
+    """A store that is behind is caught up. One that is empty or foreign may be a wrong address."""
+    store = system.store
+    await ensure_topics(system.kafka)
     had_books = await store.format()
-    found = await journal.read_journal(kafka)
+    found = await system.journal()
     if had_books and not found:
         raise RefusedError(
             f"The store at {store.redis.where} holds books that Kafka at {system.settings.kafka} "
             "knows nothing of. Check both addresses and the topic prefix, or use an empty Redis."
         )
     found = found or await _open_journal(system, tariff)
-    witnessed = await consumed_offsets(system, services)
+    witnessed = {} if had_books else await consumed_offsets(system, healer.services)
     if not await store.format():
-        if found.clocks or found.tariff != found.opened.tariff or any(witnessed.values()):
-            raise behind("it is empty, but these books have been in use")
+        if found.clocks or len(found.tariffs) > 1 or any(witnessed.values()):
+            raise out_of_step("it is empty, but these books have been in use")
         books = Books(parse_tariff(found.tariff), found.opened.first_gas_day, None)
         await store.create(found.opened.books_id, books, found.opened.shards)
-    if (await ready_state(Store(store.redis))).books_id != found.opened.books_id:
-        raise behind("it holds another system's books")
-    state = await upgraded_state(store)
-    if parse_tariff(found.tariff).fingerprint != state.books.tariff.fingerprint:
-        raise RefusedError(
-            "The store does not have the tariff that was last applied. Run `citygate tariff apply` "
-            "with it again, or `citygate rebuild`."
-        )
-    await _check_offsets(system, witnessed)
-    if not await store.has_whole_shards(state):
-        raise behind("it lacks reads that it once held")
-    await _check_emitted(system)
+    if (await _whole_state(Store(store.redis))).books_id != found.opened.books_id:
+        raise out_of_step("it holds another system's books")
+    await migrate(store)
+    await _fix_partitions(system, found)
+    state = await healer.bring_in_step(system)
     if system.settings.require_filed_tariff:
         check_filed(state.books.tariff)
     return state, found

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from citygate.messaging.journal import Journal, read_journal
 from citygate.messaging.kafka import Kafka
 from citygate.messaging.layout import notices
 from citygate.runtime.backlog import Backlog
@@ -23,8 +24,16 @@ class System:
         self.backlog = Backlog(kafka, store)
         self.facts = FactReader(store)
         self.usage = UsageReader(store)
+        self._journal: Journal | None = None
+        self._reading = asyncio.Lock()
         self.nearby: dict[str, Worker] = {}
         """The services that run in this process."""
+
+    async def journal(self) -> Journal | None:
+        """As Kafka has it now."""
+        async with self._reading:
+            self._journal = await read_journal(self.kafka, self._journal)
+        return self._journal
 
     async def commit(self, write: Write) -> bool:
         """Also wakes the services that it gives work to."""

@@ -50,9 +50,12 @@ def scope_of(alert: Alert) -> str:
 
 
 async def restore(writes: Writes, alerts: Iterable[Alert]) -> None:
-    """Take these as open, without raising them again."""
+    """Take these as raised or cleared already, without saying so again."""
     for alert in alerts:
-        _OPEN.put(await writes.room(), scope_of(alert), alert.alert_id, alert.to_bytes())
+        if alert.status == "raised":
+            _OPEN.put(await writes.room(), scope_of(alert), alert.alert_id, alert.to_bytes())
+        else:
+            _OPEN.remove(await writes.room(), scope_of(alert), alert.alert_id)
 
 
 async def reconcile(step: Step, scopes: Sequence[str], alerts: Iterable[Alert]) -> None:

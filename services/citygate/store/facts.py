@@ -10,7 +10,8 @@ from cachetools import LRUCache
 from citygate.rules.reference import FIELDS, Reference, Versions, prices_from, standing
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Version, merge
-from citygate.store.connection import Plan, reading
+from citygate.store.connection import Plan
+from citygate.store.failures import reading
 from citygate.store.state import ALERTS, Store, Write
 
 _VERSION = msgspec.msgpack.Decoder(Version[str])

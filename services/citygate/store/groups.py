@@ -16,6 +16,9 @@ class Groups:
         write.add("SADD", write.key(self._name, "groups"), group)
         write.add("HSET", write.key(self._name, "in", group), name, value)
 
+    def remove(self, write: Write, group: str, name: str) -> None:
+        write.add("HDEL", write.key(self._name, "in", group), name)
+
     async def replace(
         self, writes: Writes, groups: Mapping[str, Mapping[str, bytes]]
     ) -> AsyncIterator[tuple[bytes | None, bytes | None]]:
@@ -30,7 +33,7 @@ class Groups:
                 if name in new:
                     self.put(write, group, name, new[name])
                 else:
-                    write.add("HDEL", store.key(self._name, "in", group), name)
+                    self.remove(write, group, name)
                 yield old.get(name), new.get(name)
             if old and not new:
                 writes.write.add("SREM", store.key(self._name, "groups"), group)

@@ -9,7 +9,8 @@ from functools import lru_cache
 from citygate.rules.calendar import days_of, last_day
 from citygate.rules.lines import Booked, Line, restate, split_line_id, with_withdrawn
 from citygate.rules.reference import Reference
-from citygate.store.connection import Plan, pairs, reading
+from citygate.store.connection import Plan, pairs
+from citygate.store.failures import reading
 from citygate.store.groups import Groups
 from citygate.store.outbox import emit
 from citygate.store.state import Store, Write
@@ -50,6 +51,27 @@ def keep_entry(write: Write, entry: LedgerEntry, raw: bytes) -> None:
         write.add("ZADD", write.key("booked-at"), int(entry.booked_at.timestamp()), entry.event_id)
 
 
+def service_of(kind: str) -> str:
+    """The one that books lines of this kind."""
+    return {"daily_cashout": "cashout", "month_end_cashout": "settlement"}.get(kind, "fees")
+
+
+def emit_entry(write: Write, entry: LedgerEntry, raw: bytes) -> None:
+    topic = topics.ledger_topic(entry.kind)
+    emit(write, service_of(entry.kind), topic, entry.account_id, raw, entry.line_id)
+
+
+async def kept_entries(store: Store, event_ids: Iterable[str]) -> dict[str, bytes]:
+    months: dict[str, list[str]] = {}
+    for event_id in event_ids:
+        months.setdefault(event_id.rsplit("/", 2)[1][:7], []).append(event_id)
+    kept: dict[str, bytes] = {}
+    for month, ids in sorted(months.items()):
+        found = await store.redis.fields(store.key("entries", month), ids)
+        kept |= {event_id: raw for event_id, raw in zip(ids, found, strict=True) if raw}
+    return kept
+
+
 async def book(
     step: Step,
     lines: Sequence[Line],
@@ -64,8 +86,7 @@ async def book(
         write, raw, count = await step.room(), entry.to_bytes(), count + 1
         set_line(write, entry.line_id, Booked(entry.revision, entry.amount))
         keep_entry(write, entry, raw)
-        topic = topics.ledger_topic(entry.kind)
-        emit(write, step.service, topic, entry.account_id, raw, entry.line_id)
+        emit_entry(write, entry, raw)
     held: dict[str, dict[str, bytes]] = {f"{step.service}/{period}": {} for period in periods}
     for line in (line for line in lines if line.amount is None):
         held[f"{step.service}/{line.period}"][line.line_id] = json.dumps(line.missing).encode()
@@ -87,9 +108,10 @@ async def held_lines(store: Store) -> dict[str, list[str]]:
     return dict(sorted(held.items()))
 
 
-async def _entries(store: Store, month: str, event_ids: Sequence[str]) -> list[LedgerEntry]:
-    found = await store.redis.fields(store.key("entries", month), event_ids)
-    return [LedgerEntry.model_validate_json(raw) for raw in found if raw]
+async def _entries(store: Store, event_ids: Iterable[str]) -> list[LedgerEntry]:
+    return list(
+        map(LedgerEntry.model_validate_json, (await kept_entries(store, event_ids)).values())
+    )
 
 
 async def booked_in(store: Store, month: str) -> dict[str, Booked]:
@@ -98,22 +120,20 @@ async def booked_in(store: Store, month: str) -> dict[str, Booked]:
 
 async def latest_entries(store: Store, month: str) -> list[LedgerEntry]:
     lines = sorted((await booked_in(store, month)).items(), key=lambda kv: split_line_id(kv[0]))
-    return await _entries(store, month, [f"{name}/{line.revision}" for name, line in lines])
+    return await _entries(store, [f"{name}/{line.revision}" for name, line in lines])
 
 
 async def revisions(store: Store, line_id: str) -> list[LedgerEntry]:
     period = line_id.rsplit("/", 1)[-1]
     latest = (await booked(store, [period])).get(line_id)
     numbers = range(1, latest.revision + 1 if latest else 0)
-    return await _entries(store, period[:7], [f"{line_id}/{number}" for number in numbers])
+    return await _entries(store, [f"{line_id}/{number}" for number in numbers])
 
 
 async def entries_booked(store: Store, since: datetime, until: datetime) -> list[LedgerEntry]:
     bounds = int(since.timestamp()), f"({int(until.timestamp())}"
-    months: dict[str, list[str]] = {}
-    for event_id in await store.redis.ask("ZRANGEBYSCORE", store.key("booked-at"), *bounds):
-        months.setdefault(event_id.decode().rsplit("/", 2)[1][:7], []).append(event_id.decode())
-    return [e for month, ids in sorted(months.items()) for e in await _entries(store, month, ids)]
+    event_ids = await store.redis.ask("ZRANGEBYSCORE", store.key("booked-at"), *bounds)
+    return await _entries(store, map(bytes.decode, event_ids))
 
 
 @lru_cache(maxsize=20_000)
@@ -137,10 +157,14 @@ def record_decision(write: Write, decision: TradeDecision) -> None:
     )
 
 
+def emit_decision(write: Write, decision: TradeDecision, raw: bytes) -> None:
+    trade_id = decision.trade_id
+    emit(write, "settlement", topics.TRADE_DECISIONS, trade_id, raw, f"trade/{trade_id}")
+
+
 async def announce_decisions(step: Step, new: Mapping[str, TradeDecision]) -> None:
-    for trade_id, decision in new.items():
+    for decision in new.values():
         record_decision(write := await step.room(), decision)
-        raw = decision.to_bytes()
-        emit(write, step.service, topics.TRADE_DECISIONS, trade_id, raw, f"trade/{trade_id}")
+        emit_decision(write, decision, decision.to_bytes())
         write.mark_days("cashout", last_day(decision.month), last_day(decision.month))
         write.mark(step.service, decision.month)

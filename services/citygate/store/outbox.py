@@ -4,7 +4,7 @@ from secrets import token_hex
 from typing import NamedTuple
 
 from citygate.store.connection import Plan
-from citygate.store.state import QUEUES, Store, Write
+from citygate.store.state import PUBLISHED, QUEUES, Offsets, Store, Write, record_offsets
 
 LEASE_MS = 4000
 _BATCH = 2000
@@ -30,7 +30,7 @@ def emit(write: Write, service: str, topic: str, key: str, value: bytes, subject
 
 
 class Outbox:
-    """The lease only spares subscribers needless repeats. Two relays at once are still right."""
+    """The lease only keeps two relays from fencing each other in turn."""
 
     def __init__(self, store: Store, service: str) -> None:
         self._store = store
@@ -51,13 +51,22 @@ class Outbox:
             for position, f in entries
         ]
 
-    async def confirm(self, last: Event) -> None:
+    async def confirm(self, last: Event, written: Offsets) -> None:
         milliseconds, number = last.position.split("-")
         write = Write(self._store)
         write.add("XTRIM", self._key, "MINID", f"{milliseconds}-{int(number) + 1}")
+        record_offsets(write, written, PUBLISHED)
         write.add("PEXPIRE", self._lease, LEASE_MS)
         write.add("release_if_empty", self._lease, _HOLDER, write.place(self._key))
         await self._store.commit(write)
+
+    async def subjects(self, topic: str) -> set[str]:
+        """Of the events that wait for this topic."""
+        found, after = set(), "-"
+        while some := await self._store.redis.ask("XRANGE", self._key, after, "+", "COUNT", _BATCH):
+            found |= {fields[7].decode() for _, fields in some if fields[1].decode() == topic}
+            after = f"({some[-1][0].decode()}"
+        return found
 
     async def newest(self) -> bytes | None:
         found = await self._store.redis.ask("XREVRANGE", self._key, "+", "-", "COUNT", 1)

@@ -18,7 +18,8 @@ import msgspec
 from cramjam import lz4
 
 from citygate.rules.versions import Cell
-from citygate.store.connection import Connection, Plan, reading
+from citygate.store.connection import Connection, Plan
+from citygate.store.failures import reading
 
 V = TypeVar("V")
 

@@ -13,7 +13,8 @@ from citygate.rules.calendar import days_of, month_of
 from citygate.rules.daily import AccountDay, Day
 from citygate.rules.totals import MonthTotals
 from citygate.rules.trading import MonthlyBalance
-from citygate.store.connection import Plan, pairs, reading
+from citygate.store.connection import Plan, pairs
+from citygate.store.failures import reading
 from citygate.store.outbox import emit
 from citygate.store.state import Store, Write
 from citygate.store.steps import Step

@@ -1,16 +1,28 @@
-"""The two Lua scripts. Each takes one MessagePack argument, in which keys are places in KEYS.
+"""The Lua scripts. READ and WRITE take a MessagePack argument, in which keys are places in KEYS,
+and the identity that the node must have.
 
 They do no arithmetic on money or gas, since Lua's numbers are doubles, and they check everything
 before they write anything, since a script cannot roll back.
 """
 
-READ = """
+OTHER_NODE = "OTHERNODE"
+
+# A node gets a new replication id whenever it starts or is promoted.
+_IDENTITY = """
+local info, identity = redis.pcall('INFO', 'replication'), ''
+if type(info) == 'string' then
+  identity = (info:match('role:(%a+)') or '') .. (info:match('master_replid:(%w+)') or '')
+end
+"""
+IDENTIFY = f"{_IDENTITY} return identity"
+_SAME_NODE = (
+    f"{_IDENTITY} if identity ~= ARGV[2] then return redis.error_reply('{OTHER_NODE} ') end"
+)
+
+_READ = """
 local replies = {}
 for at, command in ipairs(cmsgpack.unpack(ARGV[1])) do
-  if command[1] == 'run_id' then
-    local info = redis.pcall('INFO', 'server')
-    replies[at] = type(info) == 'string' and string.match(info, 'run_id:(%w+)') or ''
-  elseif command[1] == 'pages' then
+  if command[1] == 'pages' then
     -- Like HGETALL, but of the pages only those in which these hashes of points fall.
     local key, seen = KEYS[command[2]], {}
     local head = redis.call('HMGET', key, 'pages', 'bytes')
@@ -33,7 +45,7 @@ end
 return replies
 """
 
-WRITE = """
+_WRITE = """
 local plan = cmsgpack.unpack(ARGV[1])
 for at, guard in ipairs(plan[1]) do
   local key, field, value = KEYS[guard[1]], guard[2]
@@ -94,3 +106,5 @@ for _, command in ipairs(plan[2]) do
 end
 return 0
 """
+
+READ, WRITE = _SAME_NODE + _READ, _SAME_NODE + _WRITE

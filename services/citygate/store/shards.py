@@ -18,7 +18,8 @@ from citygate.rules.registers import Dials
 from citygate.rules.roster import Membership
 from citygate.rules.tally import Tally
 from citygate.rules.versions import Cell
-from citygate.store.connection import Plan, reading
+from citygate.store.connection import Plan
+from citygate.store.failures import reading
 from citygate.store.pages import Section, Table, points_of
 from citygate.store.state import State, Store
 
@@ -124,6 +125,14 @@ class Shard:
         self.unposted = set(msgspec.msgpack.decode(unposted)) if self.version > posted else set()
         return True
 
+    async def recall_unposted(self) -> None:
+        """For books that have forgotten marks which they once had."""
+        changed, posted = (
+            await self._redis.hash(f"{self._key}:changed"),
+            self.state.posted(self.number),
+        )
+        self.unposted |= {int(day) for day, version in changed.items() if int(version) > posted}
+
     def has(self, table: Table[V], section: str) -> bool:
         return section in self.meta.sections.get(table.name, ())
 
@@ -228,6 +237,9 @@ class Shard:
         if changed:
             fields = {"version": self.version + 1, "unposted": _encode(self.unposted)}
             plan.set_fields(self._key, fields | ({"meta": meta} if meta != self._raw_meta else {}))
+            plan.set_fields(
+                f"{self._key}:changed", dict.fromkeys(map(str, self.unposted), self.version + 1)
+            )
         elif not leased:
             return True
         plan.guard(self._key, "version", str(self.version) if self.version else "")

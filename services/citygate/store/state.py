@@ -11,11 +11,12 @@ from secrets import token_hex
 from typing import Any, NamedTuple
 
 from citygate.errors import RefusedError, StoreChangedError
-from citygate.rules.calendar import month_of
+from citygate.rules.calendar import last_day, month_of
 from citygate.rules.month import Books
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import instant_at, microseconds
-from citygate.store.connection import Connection, Plan, pairs, reading
+from citygate.store.connection import Connection, Plan, pairs
+from citygate.store.failures import reading
 from citygate.tariffs.loading import parse_tariff
 
 FORMAT = 2
@@ -23,6 +24,12 @@ QUEUES = ("cashout", "fees", "settlement", "clock")
 """The services that calculate. Each has a queue of marked items, a version and an outbox."""
 TRADES = "trades"
 ALERTS = "alerts"
+
+Offsets = dict[tuple[str, int], int]
+STORED = "offsets"
+"""For each input partition, the offset before which everything is stored."""
+PUBLISHED = "published"
+"""For each output partition, an offset before which the store knows of everything."""
 
 
 class Mark(NamedTuple):
@@ -64,6 +71,15 @@ class State:
     def changed(self, month: str) -> int:
         """The sequence at which something booked in the month was last calculated."""
         return self.number(f"changed:{month}")
+
+    @property
+    def is_fenced(self) -> bool:
+        """Whether relays publish under transactional ids."""
+        return bool(self.number("fenced"))
+
+    @property
+    def is_healing(self) -> bool:
+        return bool(self.number("healing"))
 
     @property
     def faults(self) -> dict[str, str]:
@@ -112,6 +128,12 @@ class Write(Plan):
         for day in days:
             self.add("ZADD", self.key("days"), day.toordinal(), day.isoformat())
             self.mark("cashout", day.isoformat())
+
+    def mark_period(self, period: str) -> None:
+        """Have every line of a gas day, or a month's own lines, calculated again."""
+        day = last_day(period) if len(period) == len("YYYY-MM") else date.fromisoformat(period)
+        self.mark_days("cashout", day, day)
+        self.mark("settlement", period[:7])
 
     def note_change(self, month: str) -> None:
         self.add("stamp", self.meta, f"changed:{month}")
@@ -162,7 +184,7 @@ class Store:
         self.generation = ""
         self.shard_locks: dict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
         """So that one process's services do not race each other."""
-        self._run_id: bytes | None = None
+        self._sequence = 0
         self._tariffs: dict[bytes, Tariff] = {}
 
     async def create(
@@ -194,19 +216,27 @@ class Store:
 
     async def state(self, *queues: str) -> State:
         """As of one moment. Read it before the facts, so that they are at least as new."""
-        plan = Plan().add("HGETALL", self.key("meta")).add("run_id", self.key("meta"))
+        plan = Plan().add("HGETALL", self.key("meta"))
         for service in queues:
             plan.add("HGETALL", self.key("queue", service))
-        meta, run_id, *marked = await self.redis.read(plan)
+        at_least = self._sequence
+        meta, *marked = await self.redis.read(plan)
         fields = pairs(meta)
         generation = fields.get("generation", b"").decode()
-        if not self.generation:
-            self.generation, self._run_id = generation, run_id
-        if not generation or (generation, run_id) != (self.generation, self._run_id):
-            raise StoreChangedError(f"Redis at {self.redis.where} was restarted or emptied.")
+        self.generation = self.generation or generation
+        if not generation or generation != self.generation:
+            raise self._replaced()
         with reading("settings or queues"):
             self.latest = await self._state_from(fields, dict(zip(queues, marked, strict=True)))
+        if self.latest.sequence < at_least:
+            raise self._replaced()
+        self._sequence = max(self._sequence, self.latest.sequence)
         return self.latest
+
+    def _replaced(self) -> StoreChangedError:
+        return StoreChangedError(
+            f"The store at {self.redis.where} was emptied, replaced or claimed."
+        )
 
     async def _state_from(self, fields: dict[str, bytes], marked: Mapping[str, Any]) -> State:
         if (fingerprint := fields["tariff"]) not in self._tariffs:
@@ -234,7 +264,7 @@ class Store:
         """False if another worker got there first."""
         failed = await self.redis.write(write)
         if failed == 1:
-            raise StoreChangedError(f"Redis at {self.redis.where} was emptied or replaced.")
+            raise self._replaced()
         return not failed
 
     async def set(self, **fields: str | int) -> None:
@@ -251,22 +281,22 @@ class Store:
         """Those that have open days, oldest first."""
         return sorted(set(map(month_of, await self.open_days(first_gas_day))))
 
-    async def has_whole_shards(self, state: State) -> bool:
-        """In a cluster, one node can lose writes that the node with the books remembers."""
-        keys = (self.redis.shard_key(number, state.shards) for number in range(state.shards))
-        versions = await asyncio.gather(*(self.redis.ask("HGET", key, "version") for key in keys))
-        return all(int(each or 0) >= state.posted(number) for number, each in enumerate(versions))
-
-    async def offsets(self) -> dict[tuple[str, int], int]:
-        """For each input partition, the offset before which everything is stored."""
-        stored = await self.redis.hash(self.key("offsets"))
-        return {
-            (topic, int(partition)): int(offset)
-            for name, offset in stored.items()
-            for topic, partition in [name.rsplit("/", 1)]
-        }
+    async def offsets(self, name: str = STORED) -> Offsets:
+        return offsets_from(await self.redis.hash(self.key(name)))
 
 
-def record_offsets(write: Write, offsets: Mapping[tuple[str, int], int]) -> None:
-    for (topic, partition), offset in offsets.items():
-        write.add("max", write.key("offsets"), f"{topic}/{partition}", str(offset))
+def offsets_from(fields: Mapping[str, bytes]) -> Offsets:
+    return {
+        (topic, int(partition)): int(offset)
+        for name, offset in fields.items()
+        for topic, partition in [name.rsplit("/", 1)]
+    }
+
+
+def offset_fields(offsets: Offsets) -> dict[str, str]:
+    return {f"{topic}/{partition}": str(at) for (topic, partition), at in offsets.items()}
+
+
+def record_offsets(write: Write, offsets: Offsets, name: str = STORED) -> None:
+    for field, offset in offset_fields(offsets).items():
+        write.add("max", write.key(name), field, offset)

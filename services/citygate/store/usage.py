@@ -13,7 +13,7 @@ from citygate.rules.calendar import DAY
 from citygate.rules.estimates import scaled_from
 from citygate.rules.month import Books
 from citygate.rules.tally import Tally
-from citygate.store.connection import reading
+from citygate.store.failures import reading
 from citygate.store.shards import META, TALLY, ShardMeta
 from citygate.store.state import State, Store
 

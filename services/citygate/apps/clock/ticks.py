@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from citygate.messaging import journal
 from citygate.rules.deadlines import falls_due
+from citygate.rules.month import Books
 from citygate.runtime.arrivals import Arrivals, written_at
 from citygate.runtime.system import Worker
 from citygate.store.state import TRADES, Write
@@ -24,6 +25,14 @@ async def take_ticks(arrivals: Arrivals) -> None:
             arrivals.write.set_target(min(tick.now, datetime.now(UTC)))
 
 
+def pass_deadlines(write: Write, books: Books, now: datetime) -> None:
+    due = falls_due(books, now)
+    write.set_clock(now, passes_deadline=True)
+    write.open_days({*due.begun, *due.days})
+    write.mark("settlement", TRADES, *due.months)
+    write.wakes.add("metering")
+
+
 async def advance(worker: Worker) -> None:
     system, store = worker.system, worker.system.store
     state = await store.state()
@@ -41,9 +50,5 @@ async def advance(worker: Worker) -> None:
 
     await system.backlog.drained()
     await journal.append(system.kafka, journal.ClockMoved(now))
-    due = falls_due(state.books, now)
-    write.set_clock(now, passes_deadline=True)
-    write.open_days({*due.begun, *due.days})
-    write.mark("settlement", TRADES, *due.months)
-    write.wakes.add("metering")
+    pass_deadlines(write, state.books, now)
     worker.counts.update(ticks=await system.commit(write))
