@@ -26,6 +26,7 @@ lint: $(DEV)
 
 chaos: $(DEV)
 	$(BIN)/python -m tests.faults.chaos $(ARGS)
+	$(BIN)/python -m tests.faults.failovers $(ARGS)
 	$(BIN)/python -m tests.model.trial $(ARGS)
 
 bench: $(DEV)

@@ -22,7 +22,7 @@ _KEPT = ("CITYGATE_TEST_", "CITYGATE_LOCAL_KAFKA")
 
 _HEAVY_FIXTURES = {
     *("kafka", "redis_server", "apache_kafka_installed", "secure_kafka", "secure_redis"),
-    *("stacks", "browser", "installed"),
+    *("stacks", "own_redis", "browser", "installed"),
 }
 
 

@@ -34,7 +34,7 @@ class Certificates:
 
 
 def make_certificates(folder: Path) -> Certificates:
-    """A new authority, and its certificate for this machine's loopback address."""
+    """A new authority, and its certificates for the loopback address and for `admin`."""
     if not shutil.which("openssl"):
         unavailable("needs the openssl command")
     folder.mkdir(parents=True, exist_ok=True)
@@ -45,6 +45,7 @@ def make_certificates(folder: Path) -> Certificates:
         "subjectKeyIdentifier=hash\n"
         f"[server]\nsubjectAltName=IP:{HOST},DNS:localhost\nextendedKeyUsage=serverAuth\n"
         "authorityKeyIdentifier=keyid\n"
+        "[client]\nextendedKeyUsage=clientAuth\n"
     )
     request = "req -config openssl.cnf -newkey rsa:2048 -nodes"
     for command in (
@@ -52,6 +53,10 @@ def make_certificates(folder: Path) -> Certificates:
         f"{request} -subj /CN=localhost -keyout server.key -out server.csr",
         "x509 -req -in server.csr -days 2 -sha256 -CA ca.pem -CAkey ca.key -set_serial 2 "
         "-extfile openssl.cnf -extensions server -out server.pem",
+        f"{request} -subj /CN=admin -keyout client.key -out client.csr",
+        "x509 -req -in client.csr -days 2 -sha256 -CA ca.pem -CAkey ca.key -set_serial 3 "
+        "-extfile openssl.cnf -extensions client -out client.pem",
+        f"pkey -in client.key -aes256 -passout pass:{password_of('key')} -out client-locked.key",
     ):
         subprocess.run(["openssl", *command.split()], cwd=folder, check=True, capture_output=True)
     return Certificates(folder / "ca.pem", folder / "server.pem", folder / "server.key")
@@ -62,6 +67,7 @@ class SecureKafka:
     address: str
     """SASL over TLS."""
     address_without_tls: str
+    address_for_certificates: str
     ca_file: Path
 
     def client_config(
@@ -105,6 +111,10 @@ def _login_properties(listener: str) -> dict[str, str]:
     return {
         f"{prefix}.{mechanism.lower()}.sasl.jaas.config": plain if mechanism == "PLAIN" else scram
         for mechanism in MECHANISMS
+    } | {
+        # Kafka's own validator of unsigned tokens checks their subject and their expiry.
+        f"{prefix}.oauthbearer.sasl.jaas.config": f"{modules}.oauthbearer.OAuthBearerLoginModule "
+        'required unsecuredLoginStringClaim_sub="broker";'
     }
 
 
@@ -114,9 +124,13 @@ def kafka_with_logins(data_dir: Path, certificates: Certificates) -> Iterator[Se
     data_dir.mkdir(parents=True, exist_ok=True)
     keystore = data_dir / "keystore.pem"
     keystore.write_text(certificates.key.read_text() + certificates.certificate.read_text())
-    listeners = {"SASL_SSL": free_port(), "SASL_PLAINTEXT": free_port()}
+    listeners = {"SASL_SSL": free_port(), "SASL_PLAINTEXT": free_port(), "SSL": free_port()}
     properties = {
-        "sasl.enabled.mechanisms": ",".join(MECHANISMS),
+        "sasl.enabled.mechanisms": ",".join([*MECHANISMS, "OAUTHBEARER"]),
+        "listener.name.ssl.ssl.client.auth": "required",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": str(certificates.ca_file),
+        "ssl.principal.mapping.rules": "RULE:^CN=(.*)$/$1/,DEFAULT",
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": keystore.name,
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
@@ -139,8 +153,7 @@ def kafka_with_logins(data_dir: Path, certificates: Certificates) -> Iterator[Se
         extra_listeners=listeners,
         format_args=scram_users,
     ):
-        with_tls, without_tls = (f"{HOST}:{port}" for port in listeners.values())
-        yield SecureKafka(with_tls, without_tls, certificates.ca_file)
+        yield SecureKafka(*(f"{HOST}:{port}" for port in listeners.values()), certificates.ca_file)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NoReturn, TypeVar
 
 import pytest
+import redis
 from confluent_kafka.admin import AdminClient
 
 from citygate.local.jars import NoApacheKafkaError, find_java, kafka_jars
@@ -115,6 +116,13 @@ def redis_server(tmp_path_factory: pytest.TempPathFactory) -> Iterator[RedisServ
     else:
         with LocalRedis(tmp_path_factory.mktemp("redis"), free_port()) as server:
             yield RedisServer(server.url)
+
+
+@pytest.fixture
+def own_redis(tmp_path):
+    with LocalRedis(tmp_path / "redis", free_port()) as server:
+        server.client = redis.Redis.from_url(server.url)
+        yield server
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,7 @@ from secrets import token_hex
 
 import redis
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 from citygate.messaging.kafka import Kafka
 from citygate.messaging.topic_setup import ensure_topics
@@ -24,6 +25,7 @@ from citygate.operations.status import wait_for
 from citygate.settings import Settings
 from citygate.store.connection import books_key, shard_key
 from citygate.store.shards import shard_of
+from tests.servers import wait_for as wait_for_it
 
 ROOT = Path(__file__).parents[1]
 LEDGERS = ("gas.settlements", "gas.fees")
@@ -142,9 +144,13 @@ class Stack:
             self.tick(now)
         await self.settled()
 
-    def raw(self, *topics):
-        """Every record's value, each partition in its order."""
+    def raw(self, *topics, aborted=False):
+        return [message.value() for message in self.messages(*topics, aborted=aborted)]
+
+    def messages(self, *topics, aborted=False):
+        """Each partition in its order. With `aborted`, as most clients read by default."""
         config = {"group.id": "reader", "enable.auto.commit": False, "enable.partition.eof": True}
+        config["isolation.level"] = "read_uncommitted" if aborted else "read_committed"
         consumer = Consumer({**self.client, **config, "fetch.wait.max.ms": 10})
         try:
             left = {
@@ -159,7 +165,7 @@ class Stack:
                 message = consumer.poll(30)
                 assert message is not None, f"no end of {left}"
                 if not message.error():
-                    values.append(message.value())
+                    values.append(message)
                 elif message.error().code() == KafkaError._PARTITION_EOF:
                     left.discard((message.topic(), message.partition()))
             return values
@@ -169,10 +175,10 @@ class Stack:
     def records(self, *topics):
         return [json.loads(value) for value in self.raw(*topics)]
 
-    def entries(self):
+    def entries(self, aborted=False):
         """The ledger's entries without repeats, having checked the four promises."""
         seen, lines = {}, {}
-        for raw in self.raw(*LEDGERS):
+        for raw in self.raw(*LEDGERS, aborted=aborted):
             entry = json.loads(raw)
             if entry["event_id"] in seen:
                 assert seen[entry["event_id"]] == raw, "a repeat has other bytes"
@@ -184,10 +190,10 @@ class Stack:
             lines[entry["line_id"]] = entry["revision"], Decimal(entry["amount"])
         return [json.loads(raw) for raw in seen.values()]
 
-    def ledger(self, month=""):
+    def ledger(self, month="", aborted=False):
         """What a subscriber that adds up deltas has billed."""
         totals = {}
-        for entry in self.entries():
+        for entry in self.entries(aborted):
             key = entry["kind"], entry["account_id"], entry["period"]
             totals[key] = totals.get(key, 0) + Decimal(entry["delta"])
         return {key: total for key, total in totals.items() if total and key[2].startswith(month)}
@@ -195,6 +201,35 @@ class Stack:
     def latest(self, topic, *key):
         views = sorted(self.records(topic), key=lambda view: view["version"])
         return {tuple(view[name] for name in key): view for view in views}
+
+    def stale_views(self):
+        """The keys whose last record, which compaction keeps, is not their newest."""
+        versions = {}
+        for each in self.messages("gas.cashouts", "gas.balances", aborted=True):
+            versions.setdefault(each.key(), []).append(json.loads(each.value())["version"])
+        return [key for key, own in versions.items() if own[-1] != max(own)]
+
+    def admin(self):
+        return AdminClient(self.client)
+
+    def configure(self, topic, **settings):
+        """Returns once the broker has taken the change. `retention_ms` is retention.ms."""
+        wanted = {name.replace("_", "."): str(value) for name, value in settings.items()}
+        entries = [
+            ConfigEntry(*each, incremental_operation=AlterConfigOpType.SET)
+            for each in wanted.items()
+        ]
+        admin, resource = (
+            self.admin(),
+            ConfigResource("topic", self.prefix + topic, incremental_configs=entries),
+        )
+        admin.incremental_alter_configs([resource])[resource].result(30)
+        wait_for_it(lambda: wanted.items() <= self.config_of(topic).items(), "the new settings")
+
+    def config_of(self, topic):
+        admin, resource = self.admin(), ConfigResource("topic", self.prefix + topic)
+        found = admin.describe_configs([resource])[resource].result(30)
+        return {name: entry.value for name, entry in found.items()}
 
     def decisions(self):
         found = sorted(self.records("gas.trade-decisions"), key=lambda d: d["status"] == "void")

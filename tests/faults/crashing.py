@@ -1,4 +1,8 @@
-"""`citygate`, made to die without warning just after the step named in CRASH_AFTER."""
+"""`citygate`, made to die without warning just after the step named in CRASH_AFTER.
+
+With FREEZE set, it stops just before it sends a second revision: `before` its transaction begins,
+or `inside` it, with the records written but not committed.
+"""
 
 import os
 import signal
@@ -9,6 +13,7 @@ from citygate.messaging.fencing import Publisher
 from citygate.messaging.kafka import Kafka
 from citygate.messaging.subscriber import Subscription
 from citygate.runtime.inbox import Inbox
+from citygate.store import healing
 from citygate.store.shards import Shard
 from citygate.store.state import Store
 
@@ -38,6 +43,7 @@ STEPS = {
     "recording the clock": (journal, "append", lambda _, e: isinstance(e, journal.ClockMoved)),
     "booking": (Store, "commit", _writes("XADD", "gas.settlements")),
     "deciding": (Store, "commit", _writes("XADD", "gas.trade-decisions")),
+    "claiming the store": (healing, "claim", lambda _: True),
     "relaying": (Publisher, "publish", _sends("gas.fees")),
 }
 
@@ -57,6 +63,26 @@ def arm(step):
     setattr(owner, name, then_die)
 
 
+def freeze(where):
+    name = {"before": "publish", "inside": "_send"}[where]
+    real = getattr(Publisher, name)
+
+    async def stopping(publisher, records):
+        records = list(records)
+        if not any(b'"revision":2,' in value for _, _, value in records):
+            return await real(publisher, records)
+        setattr(Publisher, name, real)
+        written = await real(publisher, records) if where == "inside" else None
+        print("frozen", flush=True)
+        os.kill(os.getpid(), signal.SIGSTOP)
+        return written or await real(publisher, records)
+
+    setattr(Publisher, name, stopping)
+
+
 if __name__ == "__main__":
-    arm(os.environ["CRASH_AFTER"])
+    if step := os.environ.get("CRASH_AFTER"):
+        arm(step)
+    if where := os.environ.get("FREEZE"):
+        freeze(where)
     main()

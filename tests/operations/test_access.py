@@ -1,6 +1,7 @@
 """Against servers that demand TLS, logins and ACLs."""
 
 import re
+import time
 from decimal import Decimal
 from pathlib import Path
 
@@ -9,9 +10,12 @@ import redis
 from confluent_kafka.admin import AclBinding
 
 from citygate.operations.registry import SERVICES
+from citygate.store.rights import LEAST_ACL
 from tests import facts as f
 from tests.months import Generated, ledger_of
 from tests.secure_servers import MECHANISMS, password_of
+from tests.stack import eventually
+from tests.token_server import token_server
 
 SECURITY = (Path(__file__).parents[2] / "docs" / "security.md").read_text()
 ONLY_LINE = {("daily_cashout", "A", "2024-01-02"): Decimal("615.31")}
@@ -68,6 +72,35 @@ async def test_a_refused_login_is_told_from_an_outage_and_no_secret_is_shown(sec
         assert "hunter2" not in output and "test-password" not in output
 
 
+async def test_a_day_settles_with_a_client_certificate(secured, secure_kafka, certificates):
+    stack, folder = await secured(), certificates.ca_file.parent
+    own = dict.fromkeys(["kafka_sasl_mechanism", "kafka_username", "kafka_password"]) | {
+        "kafka": secure_kafka.address_for_certificates,
+        "kafka_cert_file": folder / "client.pem",
+        "kafka_key_file": folder / "client-locked.key",
+    }
+    assert "CITYGATE_KAFKA_KEY_PASSWORD" in stack.cli("run", "all", code=2, **own)
+    stack.start(**own, kafka_key_password=password_of("key"))
+    await stack.feed(f.worked_example(), f.booked(2))
+    assert stack.ledger() == ONLY_LINE
+
+
+async def test_a_day_settles_with_oauth_tokens_that_are_renewed(secured):
+    stack = await secured()
+    with token_server(seconds=10) as server:
+        own = {"kafka_sasl_mechanism": "OAUTHBEARER", "kafka_oauth_url": server.url}
+        refusal = stack.cli("run", "all", code=1, **own, kafka_password="hunter2")
+        assert "refused the login" in refusal and "hunter2" not in refusal
+        stack.start(**own, kafka_oauth_scope="gas")
+        await stack.settled()
+        first = time.time()
+        await eventually(lambda: time.time() > first + server.seconds, "the tokens to expire")
+        await stack.feed(f.worked_example(), f.booked(2))
+    assert stack.ledger() == ONLY_LINE
+    assert len([form for form in server.asked if form.get("scope") == ["gas"]]) > 1
+    assert "starting_over" not in stack.logs()
+
+
 def documented_acls(prefix):
     def grant(user, operation, name, kind="TOPIC"):
         pattern = "PREFIXED" if name.endswith("*") else "LITERAL"
@@ -83,6 +116,8 @@ def documented_acls(prefix):
         yield grant(service, "DESCRIBE", "gas.*")
         yield grant(service, "DESCRIBE", "citygate.*", "GROUP")
         yield grant(service, "READ", f"citygate.{service}", "GROUP")
+        yield grant(service, "DESCRIBE_CONFIGS", "gas.*")
+        yield grant(service, "WRITE", "citygate.*", "TRANSACTIONAL_ID")
 
 
 async def test_the_documented_acls_are_enough(secured, secure_kafka, secure_redis):
@@ -91,7 +126,7 @@ async def test_the_documented_acls_are_enough(secured, secure_kafka, secure_redi
     secure_kafka.grant(documented_acls(stack.prefix))
     rule = re.search(r"^ACL SETUSER .*", SECURITY, re.MULTILINE)[0]
     options = {"password": secure_redis.password, "ssl_ca_certs": str(secure_redis.ca_file)}
-    redis.Redis.from_url(secure_redis.url, **options).execute_command(*rule.split())
+    (admin := redis.Redis.from_url(secure_redis.url, **options)).execute_command(*rule.split())
     login = {"redis": secure_redis.url.replace("//", "//citygate@"), "redis_password": "PASSWORD"}
     for service in SERVICES:
         stack.start(service, **as_settings(secure_kafka.environment(service)), **login)
@@ -103,8 +138,54 @@ async def test_the_documented_acls_are_enough(secured, secure_kafka, secure_redi
         facts.closed,
     )
     assert stack.ledger() == ledger_of(facts.settle())
+    assert "starting_over" not in stack.logs() and "unsafe_server" not in stack.logs()
+    assert "problem" not in stack.cli(
+        "doctor", "fees", **as_settings(secure_kafka.environment("fees")), **login
+    )
+    advice = stack.cli("doctor", code=1, **as_settings(secure_kafka.environment("fees")), **login)
+    assert re.search(r"lacks Write on .*gas.cashouts", advice) and "groups" in advice
+
+    # As after a failover, so that one of them has to catch the store up.
+    admin.hset(stack.key("meta"), mapping={"generation": "other", "nodes": "other"})
+    await stack.settled()
     stack.stop()
-    assert "starting_over" not in stack.logs()
+    assert "caught_up" in "".join(each.log.read_text() for each in stack.processes)
+    for command in (["archive"], ["verify", "--repair"], ["rebuild"]):
+        stack.cli(*command, **login)
+    assert rule.endswith(LEAST_ACL)
+    for command in (
+        "FLUSHALL",
+        "FLUSHDB",
+        "CLIENT KILL ID 1",
+        "KEYS *",
+        "SCRIPT FLUSH",
+        "GET other",
+    ):
+        assert admin.execute_command("ACL", "DRYRUN", "citygate", *command.split()) != b"OK"
+
+
+async def test_without_a_transactional_id_billing_goes_on_and_a_loss_is_refused(
+    secured, secure_kafka, secure_redis
+):
+    """The ACLs of the first release have none."""
+    stack = await secured()
+    secure_kafka.grant(
+        AclBinding(kind, stack.prefix, "PREFIXED", "User:citygate", "*", "ALL", "ALLOW")
+        for kind in ("TOPIC", "GROUP")
+    )
+    own = as_settings(secure_kafka.environment("citygate"))
+    services = stack.start(**own)
+    await stack.feed(f.worked_example(), f.booked(2))
+    assert stack.ledger() == ONLY_LINE
+    assert "lacks Write on the transactional id" in services.log.read_text()
+    stack.stop()
+
+    options = {"password": secure_redis.password, "ssl_ca_certs": str(secure_redis.ca_file)}
+    redis.Redis.from_url(secure_redis.url, **options).delete(stack.key("offsets"))
+    assert "citygate rebuild" in stack.cli("run", "all", code=1, **own)
+    stack.start()
+    await stack.feed([f.nominate(2, 8000, revision=2)])
+    assert [entry["amount"] for entry in stack.entries()] == ["615.31", "733.93"]
 
 
 async def test_two_prefixes_on_the_same_servers_share_nothing(new_stack):

@@ -30,7 +30,8 @@ async def test_three_metering_workers_on_a_three_node_cluster(stacks, durable_ka
 
         stack.stop()
         entries = len(stack.entries())
-        redis.Redis.from_url(cluster.nodes[0].url).flushall()
+        for node in cluster.nodes:
+            redis.Redis.from_url(node.url).flushall()
         assert "citygate rebuild" in stack.cli("run", "all", code=1)
         stack.cli("rebuild")
         stack.start()

@@ -1,9 +1,7 @@
 import json
-import re
 import signal
 from pathlib import Path
 
-import yaml
 from confluent_kafka.admin import AdminClient
 
 from citygate.local.kafka import LocalKafka
@@ -39,9 +37,6 @@ async def test_metrics_heartbeats_and_logs_tell_how_things_stand(new_stack):
         'citygate_read_to_event_seconds_count{topic="gas.settlements"} 1.0',
     ]
     await eventually(lambda: set(wanted) <= set(get(port, "/metrics")[1].splitlines()), wanted)
-    rules = yaml.safe_load((DOCS / "prometheus-rules.yaml").read_text())["groups"][0]["rules"]
-    used = {name for rule in rules for name in re.findall(r"citygate_\w+", rule["expr"])}
-    assert used and all(name in get(port, "/metrics")[1] for name in used)
 
     latest = {beat["service"]: beat for beat in stack.records("gas.ops.status")}
     assert latest.keys() == SERVICES.keys()

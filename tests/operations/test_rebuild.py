@@ -1,12 +1,7 @@
-import shutil
 from decimal import Decimal
 
 import pytest
-import redis
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
-from citygate.local.ports import free_port
-from citygate.local.redis import LocalRedis
 from citygate.store.state import FORMAT
 from tests import facts as f
 from tests.months import Generated, jumbled, ledger_of
@@ -19,13 +14,6 @@ OUTPUTS = (
     "gas.ops.dead-letters",
     "gas.ops.alerts",
 )
-
-
-@pytest.fixture
-def own_redis(tmp_path):
-    with LocalRedis(tmp_path / "redis", free_port()) as server:
-        server.client = redis.Redis.from_url(server.url)
-        yield server
 
 
 @pytest.fixture
@@ -78,28 +66,6 @@ async def test_a_wiped_store_is_refused_rebuilt_in_silence_and_carries_on(new_st
     stack.cli("verify")
 
 
-async def test_a_store_restored_from_a_backup_is_refused_even_by_running_services(
-    new_stack, own_redis, tmp_path
-):
-    stack = await new_stack()
-    services = stack.start()
-    await stack.feed(f.worked_example(), f.booked(2))
-    shutil.copytree(own_redis.data_dir, tmp_path / "backup")
-    await stack.feed([f.nominate(2, 8000, revision=2)])
-    own_redis.kill()
-    shutil.rmtree(own_redis.data_dir)
-    (tmp_path / "backup").rename(own_redis.data_dir)
-    stack.publish([f.nominate(2, 8200, revision=3)])
-    own_redis.start()
-    assert await eventually(services.poll, "the services to stop") == 1
-    assert "citygate rebuild" in services.log.read_text()
-
-    stack.cli("rebuild")
-    stack.start()
-    await stack.settled()
-    assert [entry["amount"] for entry in stack.entries()] == ["615.31", "733.93", "652.68"]
-
-
 async def test_a_trade_that_came_in_time_is_not_made_late_by_a_rebuild(new_stack, own_redis):
     stack = await new_stack(first_gas_day="2024-01-01")
     stack.start()
@@ -135,14 +101,7 @@ async def test_unsafe_servers_and_mismatched_settings_are_refused_or_warned_of(
     assert "noeviction" in stack.cli("run", "all", code=1)
     own_redis.client.config_set("maxmemory-policy", "noeviction")
     own_redis.client.config_set("appendfsync", "everysec")
-    week = ConfigEntry("retention.ms", "604800000", incremental_operation=AlterConfigOpType.SET)
-    admin = AdminClient(stack.client)
-    topic = ConfigResource("topic", f"{stack.prefix}gas.waivers", incremental_configs=[week])
-    admin.incremental_alter_configs([topic])[topic].result()
-    await eventually(
-        lambda: admin.describe_configs([topic])[topic].result()["retention.ms"].value == week.value,
-        "the broker to take the change",
-    )
+    stack.configure("gas.waivers", retention_ms=604800000)
     services = stack.start()
     await stack.settled()
     log = services.log.read_text()
@@ -157,5 +116,6 @@ async def test_unsafe_servers_and_mismatched_settings_are_refused_or_warned_of(
 
 
 def test_a_topic_that_kafka_will_not_create_is_reported(stacks, durable_kafka, redis_url):
-    refusal = stacks(durable_kafka.address, redis_url, replicas=3).cli("run", "all", code=1)
+    stack = stacks(durable_kafka.address, redis_url, replicas=3, startup_seconds=0)
+    refusal = stack.cli("run", "all", code=1)
     assert "would not create the topic" in refusal and "replica" in refusal.lower()

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from citygate.cli.doctor import doctor
 from citygate.cli.options import (
     ClockOption,
     FirstGasDayOption,
@@ -91,5 +92,5 @@ def run(
 
 
 def register(app: typer.Typer) -> None:
-    for command in (demo, up, run):
+    for command in (demo, up, doctor, run):
         app.command(rich_help_panel="Start")(command)

@@ -88,10 +88,10 @@ def _tansu_binary() -> str:
 
 
 class LocalKafka(LocalServer):
-    """`port` is plain text. The last three arguments mean something to Apache Kafka only.
+    """`port` is plain text. The last four arguments mean something to Apache Kafka only.
 
     `extra_listeners` gives a port to each further security protocol, such as SASL_SSL.
-    `format_args` go to Kafka's storage tool when the data directory is new.
+    `format_args` and `cluster_id` go to Kafka's storage tool when the data directory is new.
     """
 
     name = "Kafka"
@@ -107,6 +107,7 @@ class LocalKafka(LocalServer):
         extra_properties: Mapping[str, str] | None = None,
         extra_listeners: Mapping[str, int] | None = None,
         format_args: Sequence[str] = (),
+        cluster_id: str = "",
     ) -> None:
         if flavour not in get_args(Flavour):
             raise BadInputError(f'The local Kafka is auto, apache or tansu, not "{flavour}".')
@@ -115,6 +116,7 @@ class LocalKafka(LocalServer):
         self._extra_properties = dict(extra_properties or {})
         self._extra_listeners = dict(extra_listeners or {})
         self._format_args = format_args
+        self.cluster_id = cluster_id or base64.urlsafe_b64encode(uuid.uuid4().bytes).decode()[:22]
 
     @property
     def address(self) -> str:
@@ -145,8 +147,7 @@ class LocalKafka(LocalServer):
         config = self.data_dir / "server.properties"
         config.write_text("".join(f"{k}={v}\n" for k, v in self._properties().items()))
         if not (self.data_dir / _RECORDS / "meta.properties").exists():
-            cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-            tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}"]
+            tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={self.cluster_id}"]
             formatting = self._run(*self._java, *tool, "-c", config.name, *self._format_args)
             if not formatting.succeeds(START_SECONDS):
                 raise self._failure(formatting)

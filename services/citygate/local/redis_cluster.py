@@ -1,6 +1,7 @@
 """A real Redis Cluster on this machine: primaries that share the slots evenly."""
 
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -10,14 +11,19 @@ from redis import Redis
 from citygate.errors import BadInputError, CitygateError
 from citygate.local.lifecycle import START_SECONDS
 from citygate.local.ports import HOST, free_port
-from citygate.local.redis import LocalRedis, as_arguments
+from citygate.local.redis import LocalRedis
 
 _SLOTS = 16_384
 
 
 class LocalRedisCluster:
     def __init__(
-        self, data_dir: Path | str, nodes: int = 3, *, binary: Path | str | None = None
+        self,
+        data_dir: Path | str,
+        nodes: int = 3,
+        *,
+        binary: Path | str | None = None,
+        extra_args: Sequence[str] = (),
     ) -> None:
         if nodes < 1:
             raise BadInputError(f"A Redis Cluster needs at least one node, not {nodes}.")
@@ -27,7 +33,13 @@ class LocalRedisCluster:
             LocalRedis(
                 self.data_dir / f"node-{number}",
                 free_port(),
-                extra_args=as_arguments({"cluster-enabled": "yes", "cluster-port": str(bus_port)}),
+                extra_args=[
+                    "--cluster-enabled",
+                    "yes",
+                    "--cluster-port",
+                    str(bus_port),
+                    *extra_args,
+                ],
                 binary=binary,
             )
             for number, bus_port in enumerate(self._bus_ports)

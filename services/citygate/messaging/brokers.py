@@ -76,6 +76,12 @@ class Brokers:
         self._answering = [address]
         return answer
 
+    async def answers(self, address: Address) -> bool:
+        try:
+            return bool(await self.send(address, MetadataRequest([])))
+        except UnreachableError:
+            return False
+
     async def metadata(self, topics: Iterable[str] = ()) -> Any:
         """The admin client's methods either list a shared cluster's every topic, which is
         slow, or let a lax broker create the named ones with its own defaults."""

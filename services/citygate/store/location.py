@@ -71,6 +71,8 @@ class Location:
 
 def _parsed(settings: Settings) -> Location:
     urls = re.split(r",\s*(?=rediss?://)", settings.redis.get_secret_value().strip())
+    if more := re.fullmatch(r"(.*/\d+),([^/@?]+)", urls[-1]):
+        urls[-1:] = more[1], f"redis://{more[2]}"
     # Several IPv6 addresses would not pass for one host.
     first, master = urlsplit(re.sub(r"\[[0-9A-Fa-f:]+\]", "host", urls[0])), ""
     path, scheme = first.path, first.scheme.removesuffix(_SENTINEL)
