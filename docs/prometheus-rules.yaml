@@ -28,7 +28,7 @@ groups:
       - alert: CitygateClockBehind
         expr: time() - max(citygate_clock_timestamp_seconds) > 900 and max(citygate_clock_is_wall) == 1
         labels: {severity: critical}
-        annotations: {summary: The clock has stopped, so no day is being booked.}
+        annotations: {summary: "The clock has stopped, so no day is being booked."}
       - alert: CitygateLinesHeld
         expr: max(citygate_held_lines) > 0
         for: 30m

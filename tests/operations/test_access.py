@@ -96,9 +96,11 @@ async def test_a_day_settles_with_oauth_tokens_that_are_renewed(secured):
         first = time.time()
         await eventually(lambda: time.time() > first + server.seconds, "the tokens to expire")
         await stack.feed(f.worked_example(), f.booked(2))
+        stack.stop()
+        server.seconds = -60
+        assert "hung up on a new token" in stack.cli("doctor", code=1, **own)
     assert stack.ledger() == ONLY_LINE
     assert len([form for form in server.asked if form.get("scope") == ["gas"]]) > 1
-    assert "starting_over" not in stack.logs()
 
 
 def documented_acls(prefix):

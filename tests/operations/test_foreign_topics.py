@@ -42,8 +42,9 @@ class StrictKafka(LocalKafka):
     def _java(self):
         self.data_dir.mkdir(exist_ok=True)
         (source := self.data_dir / "Strict.java").write_text(_POLICY)
+        jars = ":".join(map(str, kafka_jars(print).glob("*.jar")))
         javac = [find_java(), "-m", "jdk.compiler/com.sun.tools.javac.Main", "-proc:none"]
-        subprocess.run([*javac, "-cp", kafka_jars(print) / "*", source], check=True)
+        subprocess.run([*javac, "-cp", jars, source], check=True)
         *command, path = LocalKafka._java.func(self)
         return [*command, f"{path}:{self.data_dir}"]
 
@@ -133,7 +134,7 @@ async def test_a_compacted_topic_is_refused_even_once_mended_but_markers_are_not
     stack.stop()
 
     stack.configure(
-        "gas.meter-reads", cleanup_policy="compact", segment_ms=1, min_cleanable_dirty_ratio=0
+        "gas.meter-reads", cleanup_policy="compact", segment_ms=1, min_cleanable_dirty_ratio=0.01
     )
     # Only segments that are closed are cleaned.
     stack.publish([f.read("1", "2024-05-30", 5)])
@@ -181,13 +182,12 @@ async def test_a_line_that_is_already_split_is_verified_and_rebuilt_whole(new_st
     billed.start()
     for some in messages:
         await billed.feed(some, f.booked(2))
-    stack.start("ofo")
-    await eventually(lambda: stack.records("gas.ops.status"), "the books to be opened")
+    stack.start()
+    await stack.feed([], f.booked(2))
     stack.stop()
     for partition, raw in zip((2, 1, 0), billed.raw("gas.settlements"), strict=True):
         stack.publish([("settlements", raw)], partition=partition)
     stack.publish([message for some in messages for message in some])
-    stack.tick(f.booked(2))
     stack.cli("rebuild")
     stack.start()
     await stack.settled()

@@ -6,9 +6,11 @@ login as a broker that is down. So they are only ever given a broker that has ju
 
 import asyncio
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.errors import KafkaConnectionError
 from aiokafka.protocol.metadata import MetadataRequest
 
 from citygate.errors import BadInputError, UnreachableError
@@ -50,8 +52,12 @@ class Brokers:
             **self.security,
         }
 
-    async def _connection(self, address: Address) -> Any:
-        if not ((known := self._connections.get(address)) and known.connected()):
+    async def send(self, address: Address, request: Any) -> Any:
+        with explained(self._settings):
+            if known := self._connections.get(address):
+                # A broker closes a connection that has been idle, or whose token has expired.
+                with suppress(KafkaConnectionError):
+                    return await known.send(request)
             async with asyncio.timeout(_LOGIN_SECONDS):
                 new = await create_conn(
                     *address,
@@ -63,11 +69,15 @@ class Brokers:
                 new.close()
             else:
                 known = self._connections[address] = new
-        return known
-
-    async def send(self, address: Address, request: Any) -> Any:
-        with explained(self._settings):
-            return await (await self._connection(address)).send(request)
+            try:
+                return await known.send(request)
+            except KafkaConnectionError:
+                if self.security.get("sasl_mechanism") != "OAUTHBEARER":
+                    raise
+        # aiokafka takes the refusal of a token for a login.
+        raise UnreachableError(
+            f"Kafka at {shown(address)} hung up on a new token; check its issuer, audience and scope."
+        )
 
     async def ask(self, request: Any) -> Any:
         known = _remembered.get(self._settings.kafka, [])

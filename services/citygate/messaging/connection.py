@@ -88,13 +88,6 @@ def _unreachable(settings: Settings) -> UnreachableError:
     )
 
 
-def refused_login(settings: Settings) -> RefusedError:
-    return RefusedError(
-        f"Kafka at {settings.kafka} refused the login; check CITYGATE_KAFKA_USERNAME, "
-        "CITYGATE_KAFKA_PASSWORD and CITYGATE_KAFKA_SASL_MECHANISM."
-    )
-
-
 @contextmanager
 def explained(settings: Settings) -> Iterator[None]:
     try:
@@ -105,7 +98,10 @@ def explained(settings: Settings) -> Iterator[None]:
             "docs/security.md."
         ) from None
     except _BAD_LOGIN:
-        raise refused_login(settings) from None
+        raise RefusedError(
+            f"Kafka at {settings.kafka} refused the login; check CITYGATE_KAFKA_USERNAME, "
+            "CITYGATE_KAFKA_PASSWORD and CITYGATE_KAFKA_SASL_MECHANISM."
+        ) from None
     except ssl.SSLCertVerificationError:
         raise RefusedError(
             f"The certificate of Kafka at {settings.kafka} is not trusted; set "

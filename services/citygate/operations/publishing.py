@@ -1,11 +1,11 @@
 """Putting facts and clock ticks on their topics."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from itertools import islice
 
-from citygate.errors import BadInputError
-from citygate.messaging.kafka import Kafka
+from citygate.errors import BadInputError, UnreachableError
+from citygate.messaging.kafka import Kafka, Outgoing
 from citygate.messaging.topic_setup import ensure_topics
 from citygate.settings import Settings
 from citygate.store import monitoring
@@ -14,6 +14,14 @@ from citygate.store.state import Store
 from citygate_contracts import INPUTS, ClockTick, topics
 
 _CHUNK = 10_000
+
+
+async def _publish(kafka: Kafka, records: Sequence[Outgoing]) -> None:
+    """By the time that one attempt has failed, a lost broker has been replaced."""
+    try:
+        await kafka.publish(records)
+    except UnreachableError:
+        await kafka.publish(records)
 
 
 async def publish_facts(
@@ -31,12 +39,14 @@ async def publish_facts(
             ready |= new
         # Trades go last: a running system decides them on what was published before.
         for is_trade in (False, True):
-            await kafka.publish(r for r in chunk if (r[0] == INPUTS["trades"].topic) == is_trade)
+            await _publish(
+                kafka, [r for r in chunk if (r[0] == INPUTS["trades"].topic) == is_trade]
+            )
         on_progress(done := done + len(chunk))
 
 
 async def publish_tick(kafka: Kafka, now: datetime) -> None:
-    await kafka.publish([(topics.CLOCK, None, ClockTick(now=now).to_bytes())])
+    await _publish(kafka, [(topics.CLOCK, None, ClockTick(now=now).to_bytes())])
 
 
 async def move_clock(settings: Settings, now: datetime) -> datetime | None:

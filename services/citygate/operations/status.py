@@ -13,7 +13,7 @@ from citygate.runtime.backlog import until
 from citygate.runtime.startup import connected, ready_state
 from citygate.runtime.system import System
 from citygate.settings import Settings
-from citygate.store import alerts, ledger, monitoring, outbox
+from citygate.store import alerts, healing, ledger, monitoring, outbox
 from citygate.store.state import PUBLISHED, QUEUES
 from citygate_contracts import Alert, Heartbeat
 
@@ -63,8 +63,10 @@ async def caught_up(system: System) -> None:
     store, began = system.store, datetime.now(UTC)
 
     async def services_are_up() -> bool:
-        await ready_state(store)
-        return not services_down(await monitoring.live_workers(store))
+        state = await ready_state(store)
+        # After a failover their heartbeats are still there, until one of them claims the store.
+        has_moved = "nodes" in state.fields and await healing.has_moved(store, state)
+        return not has_moved and not services_down(await monitoring.live_workers(store))
 
     async def clock_has_arrived() -> bool:
         state = await store.state()

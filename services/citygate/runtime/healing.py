@@ -38,7 +38,7 @@ class Healer:
         found = await system.journal()
         if state.is_healing:
             return "an earlier catch-up did not finish"
-        if state.fields.get("nodes", b"").decode() != await healing.nodes_now(system.store, state):
+        if await healing.has_moved(system.store, state):
             return "Redis has restarted or failed over"
         if found and found.generation != system.store.generation:
             return "another store has been in use"

@@ -21,6 +21,11 @@ async def nodes_now(store: Store, state: State) -> str:
     return sha1(b" ".join(await asyncio.gather(*map(store.redis.identity, keys)))).hexdigest()
 
 
+async def has_moved(store: Store, state: State) -> bool:
+    """Whether a node has restarted or failed over since the store was last checked."""
+    return state.fields.get("nodes", b"").decode() != await nodes_now(store, state)
+
+
 async def shards_behind(store: Store, state: State) -> dict[int, int]:
     """With their versions. In a cluster, a node can lose writes that the books remember."""
     asked = (store.redis.ask("HGET", key, "version") for key in _shard_keys(store, state))
