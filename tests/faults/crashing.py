@@ -43,7 +43,7 @@ STEPS = {
     "recording the clock": (journal, "append", lambda _, e: isinstance(e, journal.ClockMoved)),
     "booking": (Store, "commit", _writes("XADD", "gas.settlements")),
     "deciding": (Store, "commit", _writes("XADD", "gas.trade-decisions")),
-    "claiming the store": (healing, "claim", lambda _: True),
+    "claiming the store": (healing, "claim", lambda *_: True),
     "relaying": (Publisher, "publish", _sends("gas.fees")),
 }
 

@@ -98,7 +98,7 @@ async def test_a_day_settles_with_oauth_tokens_that_are_renewed(secured):
         await stack.feed(f.worked_example(), f.booked(2))
         stack.stop()
         server.seconds = -60
-        assert "hung up on a new token" in stack.cli("doctor", code=1, **own)
+        assert "refuses the token" in stack.cli("doctor", code=1, **own)
     assert stack.ledger() == ONLY_LINE
     assert len([form for form in server.asked if form.get("scope") == ["gas"]]) > 1
 

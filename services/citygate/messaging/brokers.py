@@ -69,15 +69,7 @@ class Brokers:
                 new.close()
             else:
                 known = self._connections[address] = new
-            try:
-                return await known.send(request)
-            except KafkaConnectionError:
-                if self.security.get("sasl_mechanism") != "OAUTHBEARER":
-                    raise
-        # aiokafka takes the refusal of a token for a login.
-        raise UnreachableError(
-            f"Kafka at {shown(address)} hung up on a new token; check its issuer, audience and scope."
-        )
+            return await known.send(request)
 
     async def ask(self, request: Any) -> Any:
         known = _remembered.get(self._settings.kafka, [])
@@ -97,6 +89,15 @@ class Brokers:
         slow, or let a lax broker create the named ones with its own defaults."""
         request = MetadataRequest(list(topics), allow_auto_topic_creation=False)
         found = (await self.ask(request)).to_object()
+        if not found["brokers"]:
+            # aiokafka takes the refusal of a token for a login, and this is all that follows.
+            has_token = self.security.get("sasl_mechanism") == "OAUTHBEARER"
+            why = (
+                "refuses the token; check its issuer, audience and scope"
+                if has_token
+                else "has no broker yet"
+            )
+            raise UnreachableError(f"Kafka at {self._settings.kafka} {why}.")
         self.live = {each["node_id"]: (each["host"], each["port"]) for each in found["brokers"]}
         _remembered[self._settings.kafka] = list(self.live.values())
         return found

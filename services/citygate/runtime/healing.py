@@ -98,7 +98,7 @@ class Healer:
                 if store.redis.has_failed:
                     raise
                 continue
-            if await healing.claim(store):
+            if await healing.claim(store, state):
                 await self._as_healer(system, state, reason)
                 return await store.state()
             await asyncio.sleep(0.1)

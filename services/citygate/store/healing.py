@@ -52,10 +52,12 @@ async def is_claimed(store: Store) -> bool:
     return bool(await store.redis.ask("GET", store.key("healer")))
 
 
-async def claim(store: Store) -> bool:
+async def claim(store: Store, seen: State) -> bool:
     """A new generation stops every other process at its next write, and they then stand by."""
     write, generation = Write(store), token_hex(8)
     write.guard(store.key("healer"), "", "")
+    # Or one who finished just now would be taken for one who died.
+    write.guard(write.meta, "healing", "1" * seen.is_healing)
     write.set_fields(write.meta, {"generation": generation, "healing": 1})
     write.add("SET", store.key("healer"), generation, "EX", LEASE_SECONDS)
     if await store.redis.write(write):
