@@ -56,7 +56,8 @@ channels:
           $ref: ./schemas/index-prices.json
   gas.ofo-notices:
     address: gas.ofo-notices
-    description: An operational flow order.
+    description: An operational flow order. Its last three fields count only if the
+      tariff asks for them.
     messages:
       OfoNotice:
         payload:

@@ -1,6 +1,7 @@
 """Months to test with: the reference cases, generated ones, and what `settle` makes of either."""
 
 import csv
+import re
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
@@ -10,15 +11,71 @@ from random import Random
 from citygate.rules.calendar import DAY, days_from, days_of, month_of
 from citygate.rules.facts import Facts
 from citygate.rules.month import Books, settle_month
-from citygate.tariffs.loading import shipped
+from citygate.tariffs.loading import parse_tariff, shipped
 from citygate_contracts import INPUTS, TradeDecision, parse_fact
 
 CASES = Path(__file__).parent / "cases"
+TARIFF_CASES = {
+    "monthly-tiers-short-2025-03": "monthly-tiers",
+    "monthly-tiers-calm-2025-04": "monthly-tiers",
+    "monthly-tiers-long-2025-01": "monthly-tiers",
+    "staged-ofo-2025-02": "staged-ofo",
+}
+RGE_WORDS = re.compile(
+    r"leaf \d|RG&|special.(meter.)?read|pipeline.penalt|balancing.charge|surcharge", re.IGNORECASE
+)
+MIXED = {
+    "normal_surplus": ["[{up_to: 150 therms, carried: yes, price: {}}, {price: {}}]", "carried"],
+    "imbalance_charge": [
+        "{band: 200 therms, basis: deliveries, price: {lesser_of: [{fixed: 0.5}, {quote: low}]}}",
+        "{band: 15%, exempt_up_to: 50 therms, price: {multiplier: 10%}}",
+        "off",
+    ],
+    "ofo_penalty": [
+        "{band: {greater_of: [10%, 5 Dth]}, exempt_up_to: 4 Dth,"
+        " price: {greater_of: [{fixed: 5}, {quote: high, multiplier: 150%}]}}",
+        "{band: 3%, directions: [surplus], price: {fixed: 10}}",
+    ],
+    "notice_fields": ["[tolerance, penalty_per_dth, account_id]", "[account_id]", "[]"],
+    "month_end_surplus": [
+        "[{up_to: {greater_of: [1%, 20 Dth]}, price: {}}, {up_to: 4%, price: {multiplier: 85%}},"
+        " {price: {over_month: lowest, of: lowest, quote: low}}]",
+        "[{price: {indices: [niagara]}}]",
+    ],
+    "month_end_deficiency": [
+        "[{up_to: 2%, price: {}}, {price: {over_month: highest}}]",
+        "as_daily",
+    ],
+    "month_end_tier_basis": ["deliveries", "usage"],
+    "month_end_tier_pricing": ["marginal", "whole_volume"],
+    "month_end_pool_tolerance": ["1%", "8%", "off"],
+}
+"""What other utilities write, sized for generated months. Any choice fits on top of `rge`."""
+
+
+def mixed_tariff():
+    """RG&E's, with the first of each of those."""
+    values = (f"  {n}: {{from: 2012-09-01, assumed: x, value: {v[0]}}}" for n, v in MIXED.items())
+    return parse_tariff("\n".join(["name: Mixed", "based_on: rge", "values:", *values]))
+
+
+def notice_terms(random, accounts):
+    return {
+        "tolerance": random.choice([None, "0", "0.02", "0.25"]),
+        "penalty_per_dth": random.choice([None, "1", "25"]),
+        "account_id": random.choice([None, None, random.choice(accounts)]),
+    }
 
 
 def rows(path):
     with path.open(newline="") as file:
         return list(csv.DictReader(file))
+
+
+def case_folder(name, request):
+    """Of a tariff case. One that is not among our own needs the reference cases."""
+    own = CASES / name
+    return own if own.exists() else request.getfixturevalue("shared") / "tariff-cases" / name
 
 
 def case_messages(case):
@@ -203,7 +260,8 @@ class Generated:
                         "cycle": cycle,
                     }
                     self.add("nominations", key, lambda usual=usual: self._quantity(usual))
-        for index in ("niagara", self.random.choice(["dominion_south", "eastern_gas_south"])):
+        indices = ("niagara", self.random.choice(["dominion_south", "eastern_gas_south"]))
+        for index in ["hub"] if "hub" in self.tariff.aliases else indices:
             for revision in range(1, 2 + self.chance(10)):
                 mills = self.random.randint(1500, 9000)
                 quotes = {"midpoint": mills, "low": mills - 400, "high": mills + 900}
@@ -212,7 +270,7 @@ class Generated:
                 self.messages.append(("index-prices", key | priced))
 
     def _notices(self):
-        choice = self.random.choice
+        choice, asks = self.random.choice, self.tariff.on(self.first).notice_fields
         for number in range(4):
             day = choice(self.days[:-3])
 
@@ -225,6 +283,7 @@ class Generated:
                     "type": choice(["I", "II", "II"]),
                     "direction": choice(["both", "both", "surplus"]),
                     **days,
+                    **(notice_terms(self.random, self.ACCOUNTS) if asks else {}),
                 }
 
             def penalty(day=day):

@@ -156,6 +156,8 @@ Exact = Annotated[
 Quantity = Annotated[Exact, _between(0, MAX_QUANTITY)]
 Total = Annotated[Exact, _between(0, MAX_TOTAL)]
 Price = Annotated[Exact, _between(-MAX_PRICE, MAX_PRICE)]
+Penalty = Annotated[Exact, _between(0, MAX_PRICE)]
+Share = Annotated[Exact, _between(0, 1, " (a share, so 5% is 0.05)")]
 HeatFactor = Annotated[Exact, _between(Decimal("0.5"), 3, " (therms per Ccf, about 1.03)")]
 Whole = BeforeValidator(_whole)
 Date = Annotated[date, BeforeValidator(_date)]
@@ -169,7 +171,9 @@ EnergyUnit = Literal["therm", "dth", "mmbtu", "kwh"]
 Source = Literal["amr", "manual", "correction", "estimate"]
 Cycle = Literal["timely", "evening", "id1", "id2", "id3", "final"]
 Direction = Literal["deficiency", "surplus"]
-Relief = Literal["cashout_tiers", "pipeline_penalty", "special_read_fee"]
+Relief = Literal[
+    "cashout_tiers", "pipeline_penalty", "special_read_fee", "ofo_penalty", "imbalance_charge"
+]
 Regime = Literal["normal", "type_i", "type_ii"]
 Kind = Literal[
     "daily_cashout",
@@ -178,4 +182,6 @@ Kind = Literal[
     "pipeline_penalty",
     "balancing_charge",
     "transition_surcharge",
+    "ofo_penalty",
+    "imbalance_charge",
 ]

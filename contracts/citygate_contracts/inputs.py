@@ -19,9 +19,11 @@ from citygate_contracts.fields import (
     Id,
     Instant,
     Month,
+    Penalty,
     Price,
     Quantity,
     Relief,
+    Share,
     Source,
     StartDate,
     Text,
@@ -259,13 +261,16 @@ class OfoNoticeKey(Fact):
 
 
 class OfoNotice(OfoNoticeKey):
-    """An operational flow order."""
+    """An operational flow order. Its last three fields count only if the tariff asks for them."""
 
     model_config = example(notice_id="OFO-7", type="II", first_gas_day="2022-12-23")
     type: Literal["I", "II"]
     first_gas_day: GasDay
     last_gas_day: Date | None = Field(None, description="Inclusive; open-ended if empty.")
     direction: Literal["both", "deficiency", "surplus"] = "both"
+    tolerance: Share | None = Field(None, description="A share, in place of the tariff's.")
+    penalty_per_dth: Penalty | None = Field(None, description="$/Dth, in place of the tariff's.")
+    account_id: Id | None = Field(None, description="The one account that it covers; else all.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

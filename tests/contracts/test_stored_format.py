@@ -39,4 +39,7 @@ def test_points_and_tariffs_keep_their_places():
         "0dd3babf1327b695",
         "8e9dbcef8f642f90",
         "641eaa2b61e78f42",
+        "86d002d0e6e92d72",
+        "d4988deac35d31cb",
+        "fd15a74fa62c2021",
     ]

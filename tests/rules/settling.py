@@ -7,13 +7,13 @@ from citygate.tariffs.loading import parse_tariff
 from tests.months import settled_months
 
 
-def tariff_with(text="", **values):
+def tariff_with(text="", based_on="rge", **values):
     """Each value is YAML text."""
     lines = [
         f"{name}: {{from: 2012-09-01, assumed: test, value: {v}}}" for name, v in values.items()
     ]
     body = indent("\n".join([dedent(text), *lines]), "  ")
-    return parse_tariff(f"name: Test\nbased_on: rge\nvalues:\n{body}\n")
+    return parse_tariff(f"name: Test\nbased_on: {based_on}\nvalues:\n{body}\n")
 
 
 def january(messages, now="2024-03-01T00:00:00Z", tariff=None, first="2024-01-01", **more):

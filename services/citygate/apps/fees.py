@@ -1,7 +1,8 @@
-"""Booked days in; read fees, pipeline penalties, the balancing charge and the surcharge out."""
+"""Booked days in; fees, penalties and charges out."""
 
 from dataclasses import replace
 from datetime import date
+from typing import get_args
 
 from citygate.rules.month import Outcome, fees_of_day, fees_of_month
 from citygate.rules.reference import Reference
@@ -11,11 +12,12 @@ from citygate.runtime.system import Worker
 from citygate.store import alerts, ledger, results
 from citygate.store.steps import Step
 from citygate_contracts import topics
+from citygate_contracts.fields import Kind
 
 router = Router("fees")
 router.publisher(topics.FEES, topics.ALERTS)
 
-KINDS = ("special_read_fee", "pipeline_penalty", "balancing_charge", "transition_surcharge")
+KINDS = tuple(kind for kind in get_args(Kind) if topics.ledger_topic(kind) == topics.FEES)
 
 
 @router.job

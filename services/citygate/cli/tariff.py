@@ -1,4 +1,4 @@
-"""`citygate tariff show`, `check` and `apply`."""
+"""`citygate tariff show`, `check`, `schema` and `apply`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -61,6 +61,14 @@ def check(file: File) -> None:
     tariff = load_tariff(file, require_filed=settings_from().require_filed_tariff)
     assumed = counted(len(tariff.assumptions), "assumed value")
     print(f"{file} is a valid tariff, in force from {tariff.start}, with {assumed}.")
+
+
+@tariff_app.command()
+def schema() -> None:
+    """Print the JSON Schema of a tariff file, with which an editor can check and complete one."""
+    from citygate.tariffs.schema import schema_text
+
+    print(schema_text(), end="")
 
 
 def _show_preview(changes: Sequence["Difference"]) -> None:

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from typing import Any
 
 from citygate.rules import tally as t
+from citygate.rules.band_charges import charges_of, narrowest_band
 from citygate.rules.calendar import month_of
 from citygate.rules.daily import Day
 from citygate.rules.estimates import movements_out_of_range
@@ -62,7 +63,7 @@ CODES: dict[str, tuple[Any, str, str]] = {
     "meter_outage": (
         "critical",
         "Points of {subject} have had no amr read for more than {days} gas days in a row",
-        "Leaf 127.32 lets the Company repair the meter at the ESCO's cost, or end service.",
+        "{outage_remedy}",
     ),
     "no_nomination": (
         "warning",
@@ -74,6 +75,11 @@ CODES: dict[str, tuple[Any, str, str]] = {
         "Nominations for {subject} are of accounts that no enrollment names",
         "They are kept, and count once the account is enrolled; void them if the id is wrong.",
     ),
+    "unknown_notice_account": (
+        "warning",
+        "OFO notices for {subject} are for accounts that no enrollment names, so they cover nobody",
+        "Correct each notice's account_id, or leave it empty to cover every account.",
+    ),
     "heading_out_of_band": (
         "warning",
         "By its hours so far, the account of {subject} is heading out of its band",
@@ -81,7 +87,7 @@ CODES: dict[str, tuple[Any, str, str]] = {
     ),
     "missing_price": (
         "critical",
-        "Cashouts for {subject} are held for want of a price",
+        "{held} for {subject} are held for want of a price",
         "Publish it and they are booked.",
     ),
     "missing_costs": (
@@ -145,6 +151,11 @@ CODES: dict[str, tuple[Any, str, str]] = {
         "Run `citygate verify {subject}` to see why, and add --repair to restate it.",
     ),
 }
+_USUAL_WORDS = {"held": "Cashouts", "outage_remedy": "Have the device or line repaired."}
+_UNDER_LEAF_127_32 = {
+    "outage_remedy": "Leaf 127.32 lets the Company repair the meter at the ESCO's cost, or end "
+    "service."
+}
 
 
 def alerts(
@@ -159,7 +170,9 @@ def alerts(
     named = ", ".join(shown[:5]) + (
         f" and {count - len(shown[:5]):,} more" * (count > len(shown[:5]))
     )
-    what, remedy = (each.format(subject=subject, **words) for each in (what, remedy))
+    what, remedy = (
+        each.format(subject=subject, **(_USUAL_WORDS | words)) for each in (what, remedy)
+    )
     return [
         Alert(
             alert_id=f"{code}/{subject}",
@@ -173,8 +186,8 @@ def alerts(
     ]
 
 
-def held_alerts(code: str, subject: object, lines: Iterable[Line]) -> list[Alert]:
-    return alerts(code, subject, {name: None for line in lines for name in line.missing})
+def held_alerts(code: str, subject: object, lines: Iterable[Line], **words: Any) -> list[Alert]:
+    return alerts(code, subject, {name: None for line in lines for name in line.missing}, **words)
 
 
 def day_alerts(
@@ -192,6 +205,8 @@ def day_alerts(
     )
     yield from alerts("implausible_read", on, tally.noted("odd"))
     yield from alerts("unknown_account", on, sorted(day.nominations.keys() - set(known_accounts)))
+    strays = (e for e in day.notices if e.account_id and e.account_id not in known_accounts)
+    yield from alerts("unknown_notice_account", on, [each.notice_id for each in strays])
     backwards = tally.total(t.RAN_BACKWARDS)
     yield from alerts("register_backwards", on, tally.noted("backwards"), backwards)
     if not day.booked:
@@ -206,21 +221,25 @@ def day_alerts(
         if count := tally.total(column):
             yield from alerts(code, on, tally.noted(what), count)
     yield from alerts("no_nomination", on, sorted(day.imbalances.keys() - day.nominations.keys()))
-    yield from held_alerts("missing_price", on, day.lines)
+    # One alert for the day, though the fees service books its charges.
+    charges = [line for line in charges_of(day) if line.missing]
+    words = {"held": "Charges"} if charges else {}
+    yield from held_alerts("missing_price", on, [*day.lines, *charges], **words)
 
 
 def _band_alerts(day: Day) -> Iterator[Alert]:
-    adjustment = day.terms.automatic_adjustment
-    tolerance = adjustment.account_tolerance if adjustment else day.terms.tolerance_band
-    for account_id, row in day.tally.accounts.items():
-        imbalance = day.imbalances[account_id]
-        if row[t.PART_DAYS] and imbalance.exceeds(tolerance, day.terms):
+    for account in day.accounts:
+        account_id, imbalance = account.account_id, day.imbalances[account.account_id]
+        row = day.tally.accounts.get(account_id)
+        band = narrowest_band(account, day) if row and row[t.PART_DAYS] else None
+        if band is not None and abs(imbalance.therms) > band:
             outlook = f"a {imbalance.direction} of {abs(imbalance.therms)} therms"
             yield from alerts("heading_out_of_band", f"{account_id}/{day.gas_day}", [outlook])
 
 
 def outage_alerts(last_booked: Day) -> Iterator[Alert]:
     tally, days = last_booked.tally, last_booked.terms.outage_days
+    words: dict[str, Any] = _UNDER_LEAF_127_32 if last_booked.terms.cite(outage="127.32") else {}
     for account_id, row in sorted(tally.accounts.items()):
         for code, column, what in (
             ("meter_outage", t.OUTAGE, "outage"),
@@ -228,7 +247,7 @@ def outage_alerts(last_booked: Day) -> Iterator[Alert]:
         ):
             if row[column]:
                 points = tally.noted(what, account_id)
-                yield from alerts(code, account_id, points, row[column], days=days)
+                yield from alerts(code, account_id, points, row[column], days=days, **words)
 
 
 def price_alerts(prices: Prices, first_gas_day: date) -> Iterator[Alert]:

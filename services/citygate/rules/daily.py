@@ -1,16 +1,18 @@
 """The daily imbalance and its cashout (Leaf 127.32, parts 2 and 3; Leaf 127.35)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 
 from msgspec import Struct
 
 from citygate.rules import tally as t
-from citygate.rules.amounts import NO_MONEY, NO_THERMS, from_millitherms
-from citygate.rules.daily_detail import PricedSlice, Working
+from citygate.rules.amounts import NO_THERMS, from_millitherms
+from citygate.rules.daily_detail import Working
 from citygate.rules.estimates import scaled_estimates
 from citygate.rules.lines import Line
+from citygate.rules.notices import covering, notices_in_force, notices_on, regime_under
 from citygate.rules.position import (
     CYCLES,
     Imbalance,
@@ -18,14 +20,14 @@ from citygate.rules.position import (
     delivered_therms,
     direction_of,
     latest_cycles,
+    owed,
 )
 from citygate.rules.reference import Reference
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
 from citygate.rules.terms import AutomaticAdjustment, Terms
-from citygate.rules.tiers import slices
-from citygate_contracts import OfoNotice
-from citygate_contracts.fields import Direction, Regime
+from citygate.rules.tiers import PricedSlice, lacking, price_slices, slices, total
+from citygate_contracts.fields import Regime
 
 __all__ = [
     "CYCLES",
@@ -68,20 +70,6 @@ class AccountDay(Struct, array_like=True, frozen=True, gc=False):
         return "provisional" if not self.booked else "held" if self.missing else "booked"
 
 
-def owed(direction: Direction | None) -> int:
-    """The ESCO pays for a deficiency and is paid for a surplus."""
-    return -1 if direction == "surplus" else 1
-
-
-def notices_on(day: date, notices: Iterable[OfoNotice]) -> list[OfoNotice]:
-    return [each for each in notices if each.first_gas_day <= day <= (each.last_gas_day or day)]
-
-
-def regime_under(notices: Iterable[OfoNotice], direction: Direction | None) -> Regime:
-    types = {notice.type for notice in notices if notice.direction in ("both", direction)}
-    return "type_ii" if "II" in types else "type_i" if types else "normal"
-
-
 def is_cashed_out(
     account: Imbalance, pool: Imbalance, adjustment: AutomaticAdjustment, terms: Terms
 ) -> bool:
@@ -108,9 +96,9 @@ class Day:
         self.waits_for = reference.waits_for(gas_day.isoformat())
         self.terms = tariff.on(gas_day)
         self.booked = tariff.is_booked(gas_day, now)
-        self.notices = notices_on(gas_day, reference.ofo_notices)
+        self.notices = notices_in_force(gas_day, reference.ofo_notices, self.terms)
         self.nominations = latest_cycles(reference.nominations.get(gas_day, ()))
-        self._reference = reference
+        self.reference = reference
         self._scaled = scaled_estimates(gas_day, tallies, tariff)
         self._waived = reference.waived(gas_day, "cashout_tiers")
 
@@ -156,12 +144,13 @@ class Day:
 
     def _cash_out(self, position: Position) -> tuple[AccountDay, Line]:
         account_id, imbalance, terms = position.account_id, position.imbalance, self.terms
-        regime = regime_under(self.notices, imbalance.direction)
+        notices = covering(self.notices, account_id, imbalance.direction)
+        regime = regime_under(notices, imbalance.direction)
         adjustment = terms.automatic_adjustment if regime == "normal" else None
         cashed_out = not adjustment or is_cashed_out(imbalance, self.pool, adjustment, terms)
         priced = self._priced(position, regime) if cashed_out else []
-        missing = self.waits_for or tuple({n: None for each in priced for n in each.price.missing})
-        amount = None if missing else sum((each.amount or NO_MONEY for each in priced), NO_MONEY)
+        missing = self.waits_for or lacking(priced)
+        amount = None if missing else total(priced)
         size = sum((each.slice.therms for each in priced), NO_THERMS)
         cashed = size if imbalance.therms > 0 else -size
 
@@ -206,14 +195,6 @@ class Day:
             return []
         _, tiers = terms.table(regime, imbalance.direction)
         waived = position.account_id in self._waived
-        priced = []
-        for part in slices(
-            abs(imbalance.therms), imbalance.base_therms, tiers, terms, waived=waived
-        ):
-            formula = tiers[part.number - 1].price
-            assert formula, "only a carried tier has no price"
-            price = self._reference.prices.of_tier(formula, self.gas_day, terms)
-            rate, sign = price.rate_per_therm, owed(imbalance.direction)
-            amount = None if rate is None else terms.rounding.money(part.therms, rate, sign)
-            priced.append(PricedSlice(part, price, amount))
-        return priced
+        cut = slices(abs(imbalance.therms), imbalance.base_therms, tiers, terms, waived=waived)
+        price_of = partial(self.reference.prices.of_tier, day=self.gas_day, terms=terms)
+        return price_slices(cut, imbalance, tiers, price_of, terms)

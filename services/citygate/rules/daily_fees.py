@@ -26,7 +26,7 @@ def _read_fee_detail(account: AccountDay, waiver: str | None, tariff: Tariff) ->
         "amr_due_at": amr.isoformat(),
         "manual_due_at": manual.isoformat(),
         "waiver": waiver,
-        "basis": {"fee": "Leaf 127.32", **terms.basis(*values, "holidays")},
+        "basis": terms.cite(fee="127.32") | terms.basis(*values, "holidays"),
     }
 
 
@@ -36,7 +36,7 @@ def special_read_fees(
     """Leaf 127.32: a fee for each point with no timely read, if it fell due on a business day."""
     terms = tariff.on(day)
     due_on = day + timedelta(terms.manual_read_deadline.days_after + terms.read_grace_days)
-    if not tariff.is_business_day(due_on):
+    if not terms.special_read_fee or not tariff.is_business_day(due_on):
         return []
     waived = reference.waived(day, "special_read_fee")
     return [
@@ -68,7 +68,7 @@ def share_out(amount: Decimal, weights: Mapping[str, Decimal]) -> dict[str, Deci
 
 def _penalty_detail(parts: Sequence[Detail], waiver: str | None, terms: Terms) -> Detail:
     basis = terms.basis("penalty_directions", "factor_of_adjustment")
-    return {"penalties": parts, "waiver": waiver, "basis": {"pro_rata": "Leaf 127.35", **basis}}
+    return {"penalties": parts, "waiver": waiver, "basis": terms.cite(pro_rata="127.35") | basis}
 
 
 def pipeline_penalties(
@@ -76,6 +76,8 @@ def pipeline_penalties(
 ) -> tuple[list[Line], list[PipelinePenalty]]:
     """Leaf 127.35: each account's pro-rata shares, and the penalties that nobody shares."""
     terms = tariff.on(day)
+    if not terms.penalty_directions:
+        return [], []
     parts: dict[str, list[Detail]] = {}
     unshared = []
     for penalty in (each for each in reference.penalties if each.gas_day == day):

@@ -9,6 +9,7 @@ from datetime import date, datetime
 from functools import cached_property
 
 from citygate.rules.alerts import alerts, day_alerts, held_alerts
+from citygate.rules.band_charges import band_charges
 from citygate.rules.calendar import days_of, last_day
 from citygate.rules.daily import AccountDay, Day
 from citygate.rules.daily_fees import pipeline_penalties, special_read_fees
@@ -50,6 +51,7 @@ def fees_of_day(
     if not books.tariff.is_booked(day, books.now):
         return [], []
     lines, unshared = pipeline_penalties(day, accounts, reference, books.tariff)
+    lines += band_charges(day, accounts, reference, books.tariff.on(day))
     if books.has_passed(books.tariff.read_fee_at(day)):
         lines += special_read_fees(day, accounts, reference, books.tariff)
     if missing := reference.waits_for(day.isoformat()):

@@ -1,4 +1,4 @@
-"""The month-end cashout (Leaf 127.35, part 5.B)."""
+"""The month-end cashout (Leaf 127.35, part 5.B). `month_tiers` has that of other tariffs."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -8,8 +8,10 @@ from functools import cache, partial
 from citygate.rules.amounts import text
 from citygate.rules.daily import direction_of, owed
 from citygate.rules.lines import Detail, Line
+from citygate.rules.month_tiers import MonthTiers
 from citygate.rules.prices import Prices, TierPrice
 from citygate.rules.tariff import Tariff
+from citygate.rules.terms import Terms
 from citygate.rules.trading import MonthlyBalance
 from citygate_contracts.fields import Direction
 
@@ -22,7 +24,7 @@ class AverageRate:
     ) -> None:
         terms = tariff.for_month(month)
         self.daily: dict[date, TierPrice] = {}
-        self.basis = {"monthly_average": "Leaf 127.35"}
+        self.basis = terms.cite(monthly_average="127.35")
         self.basis |= terms.basis("month_end_tier", "rounding")
         for day in days:
             that_day = tariff.on(day)
@@ -36,10 +38,10 @@ class AverageRate:
         self.rate = None if self.missing else terms.rounding.rate(total, Fraction(1, len(days)))
 
 
-def _detail(balance: MonthlyBalance, average: AverageRate, basis: Mapping[str, str]) -> Detail:
+def _detail(balance: MonthlyBalance, average: AverageRate, terms: Terms) -> Detail:
+    basis = terms.basis("factor_of_adjustment", "automatic_adjustment", "trading_deadline")
     return {
-        **{name: str(therms) for name, therms in vars(balance).items()},
-        "balance_therms": str(balance.balance_therms),
+        **balance.figures(),
         "direction": direction_of(balance.balance_therms),
         "daily_rates_per_therm": {
             day.isoformat(): text(price.rate_per_therm) for day, price in average.daily.items()
@@ -47,6 +49,16 @@ def _detail(balance: MonthlyBalance, average: AverageRate, basis: Mapping[str, s
         "rate_per_therm": text(average.rate),
         "basis": {**average.basis, **basis},
     }
+
+
+def _at_average(
+    month: str, account_id: str, balance: MonthlyBalance, average: AverageRate, terms: Terms
+) -> Line:
+    therms, amount = balance.balance_therms, None
+    if average.rate is not None:
+        amount = terms.rounding.money(abs(therms), average.rate, owed(direction_of(therms)))
+    detail = partial(_detail, balance, average, terms)
+    return Line("month_end_cashout", account_id, month, amount, detail, average.missing)
 
 
 def month_end_lines(
@@ -59,17 +71,11 @@ def month_end_lines(
     """`days` are the month's gas days in the books."""
     terms = tariff.for_month(month)
     average_for = cache(partial(AverageRate, month, days, prices, tariff))
-    basis = terms.basis("factor_of_adjustment", "automatic_adjustment", "trading_deadline")
-    lines = []
-    for account_id, balance in sorted(balances.items()):
-        if days and (direction := direction_of(balance.balance_therms)):
-            average = average_for(direction)
-            amount = None
-            if average.rate is not None:
-                size = abs(balance.balance_therms)
-                amount = terms.rounding.money(size, average.rate, owed(direction))
-            detail = partial(_detail, balance, average, basis)
-            lines.append(
-                Line("month_end_cashout", account_id, month, amount, detail, average.missing)
-            )
-    return lines
+    in_tiers = MonthTiers(month, days, balances, prices, terms)
+    return [
+        in_tiers.line(account_id, balance)
+        if terms.month_table(direction)[1]
+        else _at_average(month, account_id, balance, average_for(direction), terms)
+        for account_id, balance in sorted(balances.items())
+        if days and (direction := direction_of(balance.balance_therms))
+    ]

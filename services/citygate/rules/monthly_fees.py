@@ -46,7 +46,7 @@ def balancing_rate(costs: BalancingCosts, terms: Terms) -> Rate:
         "costs": _figures(costs),
         "tolerance_band": plain(terms.tolerance_band),
         "portions_per_therm": {name: text(rate) for name, rate in portions.items()},
-        "basis": {"charge": "Leaf 137", **terms.basis(*values)},
+        "basis": terms.cite(charge="137") | terms.basis(*values),
     }
     return Rate(sum(portions.values(), Decimal()), working)
 
@@ -79,7 +79,7 @@ def transition_rate(
         "ucap_cost": plain(ucap_cost),
         "capacity_cost": plain(capacity_cost),
         "sales_therms": plain(sales),
-        "basis": {"capacity_formula": "Leaf 141", **terms.basis(*values)},
+        "basis": terms.cite(capacity_formula="141") | terms.basis(*values),
     }
     rate = terms.rounding.rate((capacity_cost + Fraction(costs.anr_storage_cost)) / sales)
     return Rate(rate, working)

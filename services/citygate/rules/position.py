@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple, get_args
 
 from citygate.rules.amounts import exact_therms
+from citygate.rules.notation import Bound
 from citygate.rules.terms import Terms
 from citygate_contracts import Nomination
 from citygate_contracts.fields import Cycle, Direction
@@ -22,10 +23,10 @@ class Imbalance(NamedTuple):
     def direction(self) -> Direction | None:
         return direction_of(self.therms)
 
-    def band(self, tolerance: Decimal, terms: Terms) -> Decimal:
-        return terms.rounding.therms(tolerance, self.base_therms)
+    def band(self, tolerance: Bound, terms: Terms) -> Decimal:
+        return terms.rounding.bound(tolerance, self.base_therms)
 
-    def exceeds(self, tolerance: Decimal, terms: Terms) -> bool:
+    def exceeds(self, tolerance: Bound, terms: Terms) -> bool:
         return abs(self.therms) > self.band(tolerance, terms)
 
 
@@ -45,6 +46,11 @@ class Position:
 
 def direction_of(therms: Decimal) -> Direction | None:
     return "surplus" if therms > 0 else "deficiency" if therms < 0 else None
+
+
+def owed(direction: Direction | None) -> int:
+    """The ESCO pays for a deficiency and is paid for a surplus."""
+    return -1 if direction == "surplus" else 1
 
 
 def latest_cycles(nominations: Iterable[Nomination]) -> dict[str, list[Nomination]]:

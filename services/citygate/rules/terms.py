@@ -1,31 +1,28 @@
 """The values of a tariff that are in force on one day. docs/tariff-file.md describes each."""
 
 import re
-from datetime import time
+from datetime import date, time
 from decimal import Decimal
 from functools import cached_property
-from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from citygate.rules.amounts import Mode, Number, decimal, steps
 from citygate.rules.calendar import holiday_in
-from citygate_contracts.fields import Date, Direction, Id, Regime
-
-
-def _share(value: Any) -> Any:
-    if isinstance(value, str) and re.fullmatch(r"[0-9]+(\.[0-9]+)? ?%", value):
-        return Decimal(value[:-1]) / 100
-    return value
+from citygate.rules.notation import Band, Bound, LossFactor, OrWord, Threshold
+from citygate.rules.notation import Dollars as Dollars
+from citygate.rules.notation import Factor as Factor
+from citygate.rules.notation import Marked as Marked
+from citygate.rules.notation import Part as Part
+from citygate.rules.notation import Share as Share
+from citygate.rules.schedules import BandCharge, MonthTable, TierBasis, TierPricing, carries_whole
+from citygate.rules.schedules import OfoTiers as OfoTiers
+from citygate.rules.schedules import PriceFormula as PriceFormula
+from citygate.rules.schedules import Tier as Tier
+from citygate.rules.schedules import Tiers as Tiers
+from citygate_contracts.fields import Date, Direction, Id, Kind, Regime
 
 
 def _clock_time(value: Any) -> Any:
@@ -47,33 +44,11 @@ def _holiday(rule: str) -> str:
     return rule
 
 
-Share = Annotated[Decimal, Field(ge=0, le=1, decimal_places=10), BeforeValidator(_share)]
-Factor = Annotated[Decimal, Field(ge=0, le=20, decimal_places=10), BeforeValidator(_share)]
-Dollars = Annotated[Decimal, Field(ge=-100_000, le=100_000, decimal_places=10)]
 Time = Annotated[time, BeforeValidator(_clock_time)]
-
-
-class Part(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class Marked(Part):
-    """Says where a value comes from: a leaf, or a stand-in and why."""
-
-    filed: str | None = Field(None, min_length=1)
-    assumed: str | None = Field(None, min_length=1)
-
-    @model_validator(mode="after")
-    def _not_both(self) -> Self:
-        if self.filed and self.assumed:
-            raise ValueError("is marked both filed and assumed")
-        return self
-
-    @property
-    def basis(self) -> str:
-        if not self.filed:
-            return "assumed"
-        return f"Leaf {self.filed}" if self.filed[0].isdigit() else self.filed
+NoticeField = Literal["tolerance", "penalty_per_dth", "account_id"]
+BandChargeKind = Literal["ofo_penalty", "imbalance_charge"]
+"""Each names a tariff value, the kind of its lines, and the relief that waives them."""
+BAND_CHARGES: tuple[BandChargeKind, ...] = get_args(BandChargeKind)
 
 
 class Rounding(Part):
@@ -93,6 +68,12 @@ class Rounding(Part):
 
     def therms(self, *factors: Number) -> Decimal:
         return decimal(self.millitherms(*factors), 3)
+
+    def bound(self, bound: Bound, base: Decimal) -> Decimal:
+        """In therms, where its share is one of `base`."""
+        if isinstance(bound, Threshold):
+            return max(self.therms(bound.share, base), self.therms(bound.therms))
+        return self.therms(bound, base)
 
     def rate(self, *factors: Number) -> Decimal:
         return decimal(steps(*factors, places=self.rate_places, mode=self.mode), self.rate_places)
@@ -131,54 +112,13 @@ class Estimates(Part):
 
 
 class AutomaticAdjustment(Part):
-    account_tolerance: Share
-    pool_tolerance: Share | None = None
-
-
-class PriceFormula(Part):
-    """$/Dth: quotes combined, times `multiplier`, not below `floor`, plus `adder`."""
-
-    of: Literal["mean", "highest", "lowest"] = "mean"
-    quote: Literal["midpoint", "high", "low"] = "midpoint"
-    indices: tuple[Id, ...] = ()
-    multiplier: Factor = Decimal(1)
-    transportation: Literal["none", "before_multiplier", "after_multiplier"] = "none"
-    floor: Dollars | None = None
-    adder: Dollars = Decimal(0)
-
-
-class Tier(Marked):
-    up_to: Annotated[Factor, Field(gt=0)] | None = None
-    price: PriceFormula | None = None
-    carried: bool = False
-
-    @model_validator(mode="after")
-    def _priced(self) -> Self:
-        if not self.price and not self.carried:
-            raise ValueError("needs a price, or `carried: yes`")
-        return self
-
-
-def _ordered(tiers: tuple[Tier, ...]) -> tuple[Tier, ...]:
-    bounds = [tier.up_to for tier in tiers[:-1] if tier.up_to]
-    if not tiers or tiers[-1].up_to or len(bounds) < len(tiers) - 1:
-        raise ValueError("needs `up_to` on every tier but the last, which has none")
-    if any(low >= high for low, high in pairwise(bounds)):
-        raise ValueError("must have each `up_to` above the one before")
-    if any(tier.carried for tier in tiers[1:]) or tiers[-1].carried:
-        raise ValueError("may carry only its first tier, and needs a priced one after it")
-    return tiers
-
-
-def _word_for_none(word: str) -> BeforeValidator:
-    return BeforeValidator(lambda value: None if value == word else value)
-
-
-Tiers = Annotated[tuple[Tier, ...], AfterValidator(_ordered)]
-OfoTiers = Annotated[Tiers | None, _word_for_none("as_normal")]
+    account_tolerance: Band
+    pool_tolerance: Band | None = None
 
 
 class Terms(Part):
+    """A value with a default may be left out of a file, and is then no part of its fingerprint."""
+
     time_zone: Annotated[str, AfterValidator(_zone)]
     gas_day_start: Time
     holidays: tuple[Annotated[str, AfterValidator(_holiday)], ...]
@@ -186,32 +126,42 @@ class Terms(Part):
     estimates: Estimates
     outage_days: int = Field(ge=1, le=120)
     outage_warning_days: int = Field(ge=0, le=120)
-    factor_of_adjustment: Annotated[Factor, Field(gt=0, le=2)]
+    factor_of_adjustment: LossFactor
     last_nomination_time: Moment
     booking_time: Moment
-    automatic_adjustment: Annotated[AutomaticAdjustment | None, _word_for_none("off")]
+    automatic_adjustment: Annotated[AutomaticAdjustment | None, OrWord("off")]
     indices: dict[Id, tuple[Id, ...]] = Field(min_length=1)
     variable_transportation: Dollars
-    tier_pricing: Literal["marginal", "whole_volume"]
-    tier_basis: Literal["usage", "deliveries"]
+    tier_pricing: TierPricing
+    tier_basis: TierBasis
     normal_deficiency: Tiers
     normal_surplus: Tiers
     type_i_deficiency: OfoTiers
     type_i_surplus: OfoTiers
     type_ii_deficiency: OfoTiers
     type_ii_surplus: OfoTiers
+    imbalance_charge: Annotated[BandCharge | None, OrWord("off")] = None
+    ofo_penalty: Annotated[BandCharge | None, OrWord("off")] = None
+    notice_fields: tuple[NoticeField, ...] = ()
     trading_deadline: TradingDeadline
     month_end_tier: int = Field(ge=1)
-    special_read_fee: Annotated[Dollars, Field(ge=0)]
+    month_end_deficiency: MonthTable = None
+    month_end_surplus: MonthTable = None
+    month_end_tier_pricing: Annotated[TierPricing | None, OrWord("as_daily")] = None
+    month_end_tier_basis: Annotated[TierBasis | None, OrWord("as_daily")] = None
+    month_end_pool_tolerance: Annotated[Band | None, OrWord("off")] = None
+    special_read_fee: Annotated[Dollars, Field(ge=0)] = Decimal(0)
     amr_read_deadline: Moment
     manual_read_deadline: Moment
     read_grace_days: int = Field(ge=0, le=10)
-    penalty_directions: tuple[Direction, ...]
+    penalty_directions: tuple[Direction, ...] = ()
     tolerance_band: Share
-    deliverability_portions: tuple[Literal["ftnngss_deliverability", "gss_deliverability"], ...]
-    cost_portions: tuple[Literal["gss_capacity", "ftnn_capacity", "administration"], ...]
-    transition_surcharge: bool
-    transition_conversion_date: Date
+    deliverability_portions: tuple[
+        Literal["ftnngss_deliverability", "gss_deliverability"], ...
+    ] = ()
+    cost_portions: tuple[Literal["gss_capacity", "ftnn_capacity", "administration"], ...] = ()
+    transition_surcharge: bool = False
+    transition_conversion_date: Date = date.max
 
     marks: dict[str, Marked]
     """By value, and by tier as `normal_deficiency.1`."""
@@ -222,9 +172,51 @@ class Terms(Part):
         tiers = getattr(self, name)
         return (name, tiers) if tiers else self.table("normal", direction)
 
+    def month_table(self, direction: Direction) -> tuple[str, tuple[Tier, ...]]:
+        """With no tiers, the month-end is priced at the mean of the daily rates."""
+        name = f"month_end_{direction}"
+        return name, getattr(self, name) or ()
+
+    @property
+    def month_pricing(self) -> TierPricing:
+        return self.month_end_tier_pricing or self.tier_pricing
+
+    @property
+    def month_basis(self) -> TierBasis:
+        return self.month_end_tier_basis or self.tier_basis
+
+    @property
+    def daily_tolerance(self) -> Bound:
+        """The band that an account's day is shown against."""
+        adjustment = self.automatic_adjustment
+        return adjustment.account_tolerance if adjustment else self.tolerance_band
+
+    @property
+    def kinds(self) -> set[Kind]:
+        """The kinds of line that these terms can bill."""
+        daily = (self.table(r, d)[1] for r in get_args(Regime) for d in get_args(Direction))
+        billed: dict[Kind, object] = {
+            "daily_cashout": not all(map(carries_whole, daily)),
+            "month_end_cashout": True,
+            "special_read_fee": self.special_read_fee,
+            "pipeline_penalty": self.penalty_directions,
+            "balancing_charge": self.deliverability_portions or self.cost_portions,
+            "transition_surcharge": self.transition_surcharge,
+            "ofo_penalty": self.ofo_penalty,
+            "imbalance_charge": self.imbalance_charge,
+        }
+        return {kind for kind, is_billed in billed.items() if is_billed}
+
     def basis(self, *names: str) -> dict[str, str]:
-        return {name: self.marks[name].basis for name in names}
+        """Of those that the file gives."""
+        return {name: self.marks[name].basis for name in names if name in self.marks}
+
+    def cite(self, **leaves: str) -> dict[str, str]:
+        """RG&E's leaves for rules that are code, if the tariff files a value under that leaf."""
+        own = {mark.filed for mark in self.marks.values()}
+        return {rule: f"Leaf {leaf}" for rule, leaf in leaves.items() if leaf in own}
 
 
 VALUES = tuple(name for name in Terms.model_fields if name != "marks")
+REQUIRED = tuple(name for name in VALUES if Terms.model_fields[name].is_required())
 TABLES = tuple(name for name in VALUES if name.endswith(("_deficiency", "_surplus")))

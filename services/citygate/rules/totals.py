@@ -1,4 +1,4 @@
-"""What a month's lines need of an account's days: three sums."""
+"""What a month's lines need of an account's days: a few sums."""
 
 from decimal import Decimal
 
@@ -16,12 +16,16 @@ class MonthTotals(Struct, array_like=True, gc=False):
     usage_therms: Decimal = NO_THERMS
     surcharged_therms: Decimal = NO_THERMS
     carried_therms: Decimal = NO_THERMS
+    adjusted_therms: Decimal = NO_THERMS
+    delivered_therms: Decimal = NO_THERMS
 
     def add(self, day: AccountDay, sign: int = 1) -> None:
         self.days += sign
         self.usage_therms += sign * day.usage_therms
         self.surcharged_therms += sign * day.surcharged_therms
         self.carried_therms += sign * day.carried_therms
+        self.adjusted_therms += sign * day.adjusted_therms
+        self.delivered_therms += sign * day.delivered_therms
 
 
 AccountTherms = AccountDay | MonthTotals

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 
@@ -20,10 +20,23 @@ class MonthlyBalance:
     carried_therms: Decimal = NO_THERMS
     bought_therms: Decimal = NO_THERMS
     sold_therms: Decimal = NO_THERMS
+    # What monthly tiers are shares of. Two balances are equal whatever these are.
+    adjusted_therms: Decimal = field(default=NO_THERMS, compare=False)
+    delivered_therms: Decimal = field(default=NO_THERMS, compare=False)
 
     @property
     def balance_therms(self) -> Decimal:
         return self.carried_therms + self.bought_therms - self.sold_therms
+
+    def add(self, day: AccountTherms) -> None:
+        self.carried_therms += day.carried_therms
+        self.adjusted_therms += day.adjusted_therms
+        self.delivered_therms += day.delivered_therms
+
+    def figures(self) -> dict[str, str]:
+        """For a line's `detail`."""
+        names = ("carried_therms", "bought_therms", "sold_therms", "balance_therms")
+        return {name: str(getattr(self, name)) for name in names}
 
     def crosses_zero(self, change: Decimal) -> bool:
         """Whether it would end up non-zero, with another sign than what it carried."""
@@ -42,10 +55,9 @@ def _move(balances: Balances, decision: TradeDecision) -> None:
 
 
 def monthly_balances(days: Iterable[AccountTherms], decisions: Iterable[TradeDecision]) -> Balances:
-    carried: dict[str, Decimal] = {}
+    balances: Balances = {}
     for day in days:
-        carried[day.account_id] = carried.get(day.account_id, NO_THERMS) + day.carried_therms
-    balances = {account_id: MonthlyBalance(therms) for account_id, therms in carried.items()}
+        balances.setdefault(day.account_id, MonthlyBalance()).add(day)
     for decision in decisions:
         _move(balances, decision)
     return balances

@@ -158,7 +158,9 @@ async def publish_balances(step: Step, month: str, balances: Mapping[str, Monthl
             event = Balance(
                 account_id=account_id,
                 month=month,
-                **vars(balance),
+                carried_therms=balance.carried_therms,
+                bought_therms=balance.bought_therms,
+                sold_therms=balance.sold_therms,
                 balance_therms=balance.balance_therms,
                 status="booked" if booked else "provisional",
                 version=step.version,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from difflib import get_close_matches
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -14,12 +13,19 @@ from pydantic import Field, TypeAdapter, ValidationError
 from citygate.errors import BadInputError
 from citygate.rules.calendar import DAY, days_from
 from citygate.rules.tariff import DatedValue, Tariff
-from citygate.rules.terms import TABLES, VALUES, Marked, Part, Terms
+from citygate.rules.terms import REQUIRED, VALUES, Marked, Part, Terms
+from citygate.tariffs.consistency import conflicts
+from citygate.tariffs.mistakes import hint, reason_for
 from citygate_contracts.fields import Date
 
-SHIPPED = ("rge", "rge-literal", "seasonal-bands")
+SHIPPED = ("rge", "rge-literal", "seasonal-bands", "neutral", "monthly-tiers", "staged-ofo")
 FIXED = ("time_zone", "gas_day_start")
 """Stored reads are filed by gas day, so what a gas day is cannot change."""
+_TOGETHER = (
+    ("deliverability_portions", "cost_portions"),
+    ("transition_surcharge", "transition_conversion_date"),
+)
+"""A file may leave out a fee, but not half of one."""
 _ALL_YEAR = frozenset(range(1, 13))
 _MAX_NODES = 100_000
 
@@ -32,14 +38,14 @@ class _File(Part):
     values: dict[str, Any]
 
 
-class _Entry(Marked):
+class Entry(Marked):
     start: Date = Field(alias="from")
     months: frozenset[Annotated[int, Field(ge=1, le=12)]] = Field(_ALL_YEAR, min_length=1)
     value: Any
 
 
 @cache
-def _adapter(name: str) -> TypeAdapter[Any]:
+def value_adapter(name: str) -> TypeAdapter[Any]:
     field = Terms.model_fields[name]
     kind: Any = field.annotation
     return TypeAdapter(Annotated[kind, *field.metadata] if field.metadata else kind)
@@ -49,6 +55,7 @@ class _Reader:
     def __init__(self, text: str, label: str) -> None:
         self.text, self.label = text, label
         self.lines: dict[Place, int] = {(): 1}
+        self.written: dict[Place, str] = {}
         self.mistakes: dict[tuple[int, str], None] = {}
 
     def wrong(self, place: Place, reason: str) -> None:
@@ -56,7 +63,9 @@ class _Reader:
             self.lines[place[:n]] for n in range(len(place), -1, -1) if place[:n] in self.lines
         )
         words = [
-            part for part in place if isinstance(part, str) and part not in ("values", "value")
+            part
+            for part in place
+            if isinstance(part, str) and part not in ("values", "value", "[key]")
         ]
         self.mistakes[line, f"{'.'.join(words) or 'the file'} {reason}"] = None
 
@@ -74,6 +83,7 @@ class _Reader:
         if isinstance(node, yaml.SequenceNode):
             return [self.plain(item, (*place, at)) for at, item in enumerate(node.value)]
         if not isinstance(node, yaml.MappingNode):
+            self.written[place] = node.value
             return node.value
         mapping: dict[str, Any] = {}
         for key, value in node.value:
@@ -89,16 +99,13 @@ class _Reader:
         try:
             yield validate(data)
         except ValidationError as error:
-            for each in error.errors():
-                reason = {
-                    "missing": "is missing",
-                    "extra_forbidden": "is not a known field",
-                    "model_type": "must be a mapping of fields",
-                    "tuple_type": "must be a list",
-                }.get(each["type"])
-                said = each["msg"].removeprefix("Value error, ").replace("Input should", "must")
-                given = f'"{each["input"]}" ' if isinstance(each["input"], str) else ""
-                self.wrong((*place, *each["loc"]), reason or given + said)
+            faults = error.errors()
+            for each in faults:
+                # A list whose items are refused is also reported as too short.
+                inner = (e for e in faults if e["loc"][: len(each["loc"])] == each["loc"])
+                if each["type"] != "too_short" or all(e is each for e in inner):
+                    at = (*place, *each["loc"])
+                    self.wrong(at, reason_for(each, self.written.get(at)))
 
     def entries(self, name: str, given: Any) -> Iterator[tuple[Place, DatedValue]]:
         listed = isinstance(given, list)
@@ -106,10 +113,10 @@ class _Reader:
             self.wrong(("values", name), "is empty")
         for at, data in enumerate(given if listed else [given]):
             place = ("values", name, at) if listed else ("values", name)
-            for entry in self.checked(_Entry.model_validate, data, place):
+            for entry in self.checked(Entry.model_validate, data, place):
                 if not (entry.filed or entry.assumed):
                     self.wrong(place, "must be marked `filed: LEAF` or `assumed: WHY`")
-                validate = _adapter(name).validate_python
+                validate = value_adapter(name).validate_python
                 for value in self.checked(validate, entry.value, (*place, "value")):
                     yield place, DatedValue(entry.start, entry.months, value, entry)
 
@@ -137,30 +144,13 @@ class _Reader:
             for daily, monthly in [(tariff.on(day), tariff.on(day.replace(day=1)))]
         }
         for daily, monthly in pairs.values():
-            self.check_terms(daily, monthly.month_end_tier)
+            for name, reason, word in conflicts(daily, monthly):
+                self.wrong(self.place_of(name, word), reason)
 
-    def check_terms(self, terms: Terms, month_end_tier: int) -> None:
-        names = [name for index, others in terms.indices.items() for name in (index, *others)]
-        if len(names) != len(set(names)):
-            self.wrong(("values", "indices"), "uses one name twice")
-        for table in TABLES:
-            tiers = getattr(terms, table) or ()
-            for index in (index for tier in tiers if tier.price for index in tier.price.indices):
-                if index not in terms.indices:
-                    self.wrong(self.place_of(table, index), f'"{index}" is not under `indices`')
-            priced = len(tiers) >= month_end_tier and tiers[month_end_tier - 1].price
-            if table.startswith("normal") and not priced:
-                reason = f"needs a price on tier {month_end_tier}, which `month_end_tier` names"
-                self.wrong(("values", table), reason)
-
-    def place_of(self, table: str, word: str) -> Place:
-        rows = self.text.splitlines()
-        places = (
-            place
-            for place, line in self.lines.items()
-            if place[:2] == ("values", table) and "indices" in place and word in rows[line - 1]
-        )
-        return next(places, ("values", table))
+    def place_of(self, name: str, word: str | None) -> Place:
+        """Where that value has the word, if this file has it at all."""
+        places = (at for at, text in self.written.items() if at[1:2] == (name,) and text == word)
+        return next(places, ("values", name))
 
     def tariff(self) -> Tariff:
         try:
@@ -185,12 +175,13 @@ class _Reader:
             if name in VALUES:
                 values[name] = self.dated(name, given)
             else:
-                hint = "".join(f"; did you mean {n}" for n in get_close_matches(name, VALUES, 1))
-                self.wrong(("values", name), f"is not a tariff value{hint}")
-        for name in (name for name in VALUES if name not in values):
+                self.wrong(("values", name), f"is not a tariff value{hint(name, VALUES)}")
+        halves = (name for names in _TOGETHER if values.keys() & names for name in names)
+        for name in (name for name in (*REQUIRED, *halves) if name not in values):
             self.wrong(("values", name), "is missing")
         self.stop_if_wrong()
-        tariff = Tariff(file.name, {name: values[name] for name in VALUES}, self.text)
+        ordered = {name: values[name] for name in VALUES if name in values}
+        tariff = Tariff(file.name, ordered, self.text)
         self.check_together(tariff)
         self.stop_if_wrong()
         return tariff

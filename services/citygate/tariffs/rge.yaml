@@ -69,7 +69,7 @@ values:
   # Unless it says otherwise, a price is the mean of the indices' midpoints.
   normal_deficiency:
     from: 2012-09-01
-    assumed: Leaf 127.32 ends after the first tier. The factor is National Fuel's (Pennsylvania).
+    assumed: Leaf 127.32 ends after the first tier. The factor is National Fuel's (Pennsylvania), from a monthly table with other bands.
     value:
       - {up_to: 10%, price: {transportation: before_multiplier}, filed: "127.32"}
       - {up_to: 15%, price: {transportation: before_multiplier, multiplier: 110%}}
@@ -77,7 +77,7 @@ values:
       - {price: {transportation: before_multiplier, multiplier: 140%}}
   normal_surplus:
     from: 2012-09-01
-    assumed: The leaf is not available. The factor is National Fuel's (Pennsylvania).
+    assumed: The leaf is not available. The factor is National Fuel's (Pennsylvania), from a monthly table with other bands.
     value:
       - {up_to: 10%, price: {transportation: before_multiplier}}
       - {up_to: 15%, price: {transportation: before_multiplier, multiplier: 90%}}

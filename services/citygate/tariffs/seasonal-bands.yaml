@@ -1,4 +1,5 @@
 # A made-up utility, to show what a tariff file can say. No value here is filed anywhere.
+# The rest is RG&E's, with its fees and leaves. For a utility that has neither, build on `neutral`.
 name: Example utility with seasonal bands
 based_on: rge
 
