@@ -6,7 +6,7 @@ from citygate.reports.source import FolderSource, Operations
 from citygate.rules.lines import Booked, restate
 from citygate.rules.month import Books, settle_month
 from citygate.tariffs.loading import shipped
-from tests.months import CASES, case_messages, facts_of
+from tests.months import CASES, TARIFF_CASES, case_messages, facts_of
 
 NOVEMBER = CASES / "three-accounts-2024-11"
 CLOSED = "2024-12-06T09:00:00-05:00"
@@ -63,6 +63,10 @@ def november(now=CLOSED, *, without=(), names=None, tariff=None):
         if name not in without
     ]
     return Live(messages, "2024-11-01", now, tariff)
+
+
+def other_tariff(name, now="2025-06-01T00:00:00Z"):
+    return Live(case_messages(CASES / name), f"{name[-7:]}-01", now, shipped(TARIFF_CASES[name]))
 
 
 def read(point, day, therms, **more):

@@ -7,8 +7,8 @@ from citygate.reports import wording
 from citygate.reports.explain import explain
 from citygate.reports.settled import NotFoundError, settled_month
 from citygate.reports.working import working
-from citygate.tariffs.loading import shipped
-from tests.months import Generated
+from citygate.tariffs.loading import SHIPPED, shipped
+from tests.months import Generated, mixed_tariff
 from tests.reports.live import nomination, november, price, read, worked_example
 
 
@@ -39,9 +39,9 @@ async def test_the_worked_example_step_by_step():
     assert second.basis == "assumed" and "ends after the first tier" in second.why
 
 
-@pytest.mark.parametrize("name", ["rge", "rge-literal", "seasonal-bands"])
+@pytest.mark.parametrize("name", [*SHIPPED, "mixed"])
 def test_every_working_ends_in_its_amount_and_cites_every_rule_as_it_is_marked(name):
-    tariff, kinds = shipped(name), set()
+    tariff, kinds = mixed_tariff() if name == "mixed" else shipped(name), set()
     for seed in range(3):
         for line in Generated(seed, tariff=tariff).settle()[0].lines:
             detail = line.detail()
@@ -51,7 +51,7 @@ def test_every_working_ends_in_its_amount_and_cites_every_rule_as_it_is_marked(n
             assert line.amount is None or steps[-1].result == wording.who_pays(line.amount)
             assert not [step for step in steps if "None" in step.working + step.title]
             kinds.add(line.kind)
-    assert kinds == set(wording.KINDS) or name != "rge"
+    assert kinds == set(wording.KINDS) or name != "mixed"
 
 
 async def test_revisions_say_what_changed():

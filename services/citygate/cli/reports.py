@@ -149,6 +149,12 @@ def what_if(
     direction: Annotated[
         str | None, _option("--direction", "deficiency|surplus", "Limits the OFO to one side.")
     ] = None,
+    tolerance: Annotated[
+        str | None, _option("--tolerance", "SHARE", "The OFO's own tolerance, such as 0.05.")
+    ] = None,
+    penalty_per_dth: Annotated[
+        str | None, _option("--penalty-per-dth", "DOLLARS", "The OFO's own penalty.")
+    ] = None,
     under: Annotated[
         Path | None, _option("--under", "TARIFF", "Another tariff file or shipped name.")
     ] = None,
@@ -163,7 +169,17 @@ def what_if(
     from citygate.reports.scenario import scenario_from
     from citygate.reports.text import comparison_text
 
-    scenario = scenario_from(_period(period), account, nomination, unit, ofo, direction, under)
+    scenario = scenario_from(
+        _period(period),
+        account,
+        nomination,
+        unit,
+        ofo,
+        direction,
+        under,
+        tolerance,
+        penalty_per_dth,
+    )
     where = _Where(directory, first_gas_day, as_of, tariff)
     comparison = where.ask(lambda source: report.what_if(source, scenario))
     _show(comparison, comparison_text(comparison), as_json)
@@ -193,12 +209,15 @@ def reconcile(
 
     if not bill.is_file():
         raise BadInputError(f"{bill} is not a file.")
-    findings = Findings()
-    lines = read_bill(bill, account, ReadOptions.from_flags(decimal=decimal, dates=dates), findings)
-    for note in findings.notes:
-        print(note, file=sys.stderr)
-    where = _Where(directory, first_gas_day, as_of, tariff)
-    result = where.ask(lambda source: report.reconcile(source, lines))
+    findings, options = Findings(), ReadOptions.from_flags(decimal=decimal, dates=dates)
+
+    async def compare(source: "Source") -> report.Reconciliation:
+        lines = read_bill(bill, account, options, findings, (await source.books()).tariff)
+        for note in findings.notes:
+            print(note, file=sys.stderr)
+        return await report.reconcile(source, lines)
+
+    result = _Where(directory, first_gas_day, as_of, tariff).ask(compare)
     _show(result, reconciliation_text(result), as_json)
     raise typer.Exit(1 if result.differences else 0)
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,13 @@ from citygate.files.layouts.fields import identifier
 from citygate.files.layouts.tables import Table, read_tables
 from citygate.files.options import ReadOptions
 from citygate.files.values.conventions import Conventions
+from citygate.reports.settled import gas_day_of
 from citygate.reports.wording import KINDS
 from citygate.rules.amounts import NO_MONEY
-from citygate.rules.calendar import month_of
+from citygate.rules.calendar import first_day, month_of
 from citygate.rules.lines import line_id
+from citygate.rules.tariff import Tariff
+from citygate.rules.terms import BAND_CHARGES
 from citygate_contracts.fields import MAX_TOTAL, Kind, check_id
 
 _COLUMNS = {
@@ -33,19 +36,26 @@ _OTHER_NAMES: dict[Kind, tuple[str, ...]] = {
     "pipeline_penalty": ("penalty", "pipeline penalties", "ofo penalty"),
     "balancing_charge": ("balancing", "balancing fee", "daily balancing charge"),
     "transition_surcharge": ("psc transition cost surcharge", "transition cost"),
+    "ofo_penalty": ("penalty", "ofo charge", "ofo noncompliance", "ofo noncompliance charge"),
+    "imbalance_charge": ("daily imbalance", "daily imbalance charge", "scheduling charge"),
 }
-_KINDS = {
-    squashed(name): kind
-    for kind, others in _OTHER_NAMES.items()
-    for name in (kind, KINDS[kind], *others)
-}
-_DAILY = ("daily_cashout", "special_read_fee", "pipeline_penalty")
+_DAILY = ("daily_cashout", "special_read_fee", "pipeline_penalty", *BAND_CHARGES)
 
 
-def _kind(text: str) -> Kind:
-    if squashed(text) not in _KINDS:
+@cache
+def _kinds(text: str) -> tuple[Kind, ...]:
+    """All that the words may mean, a kind's own name first. They have one sort of period."""
+    own = [kind for kind in KINDS if squashed(text) in (squashed(kind), squashed(KINDS[kind]))]
+    others = [kind for kind in KINDS if squashed(text) in map(squashed, _OTHER_NAMES[kind])]
+    if not own and not others:
         raise ValueError(f"is not a kind of line. Write one of {', '.join(KINDS)}")
-    return _KINDS[squashed(text)]
+    return (*own, *others)
+
+
+def _meant(kinds: tuple[Kind, ...], period: str, tariff: Tariff) -> Kind:
+    """A "penalty", say, is whichever one the tariff has."""
+    billed = tariff.on(gas_day_of(period) or first_day(period)).kinds
+    return next((kind for kind in kinds if kind in billed), kinds[0])
 
 
 def _period(kind: Kind, conventions: Conventions, text: str) -> str:
@@ -83,7 +93,7 @@ def _check_header(table: Table, account_id: str | None) -> None:
 
 
 def read_bill(
-    path: Path, account_id: str | None, options: ReadOptions, findings: Findings
+    path: Path, account_id: str | None, options: ReadOptions, findings: Findings, tariff: Tariff
 ) -> dict[str, Decimal]:
     """Amounts by line id. `account_id` is for rows that name none."""
     amounts: dict[str, Decimal] = {}
@@ -94,14 +104,14 @@ def read_bill(
         for line, row in table.rows():
             row["account_id"] = row.get("account_id") or account_id or ""
             try:
-                kind = _cell(row, "kind", _kind)
+                kinds = _cell(row, "kind", _kinds)
                 account = _cell(row, "account_id", lambda text: check_id(identifier(text)))
-                period = _cell(row, "period", partial(_period, kind, conventions))
+                period = _cell(row, "period", partial(_period, kinds[0], conventions))
                 amount = _cell(row, "amount", partial(_amount, conventions))
             except ValueError as error:
                 findings.refuse(label, line, str(error))
                 continue
-            if (name := line_id(kind, account, period)) in amounts:
+            if (name := line_id(_meant(kinds, period, tariff), account, period)) in amounts:
                 findings.note(label, "added to an earlier row for the same charge.", line)
             amounts[name] = amounts.get(name, NO_MONEY) + amount
     findings.stop_if_refused()

@@ -1,17 +1,17 @@
-"""The pool's month. It holds totals only, so every ESCO may see it."""
+"""The pool's month. It holds totals, and only those notices that the viewer may see."""
 
+from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
 
 from pydantic import BaseModel, Field
 
-from citygate.reports.days import tolerance
 from citygate.reports.deadlines import Deadline, next_deadlines
 from citygate.reports.settled import SettledMonth
 from citygate.rules.amounts import NO_MONEY, NO_THERMS
 from citygate.rules.daily import Day
 from citygate.rules.month import Books
-from citygate.rules.prices import Prices
+from citygate.rules.month_tiers import pool_imbalance
 from citygate_contracts.outputs import Dollars, Therms
 
 
@@ -19,6 +19,9 @@ class Ofo(BaseModel):
     notice_id: str
     type: str
     direction: str
+    tolerance: Decimal | None
+    penalty_per_dth: Decimal | None
+    account_id: str | None = Field(description="The one account that it covers, if not all.")
 
 
 class PoolDay(BaseModel):
@@ -30,6 +33,7 @@ class PoolDay(BaseModel):
     tier_basis: str = Field(description="What `base_therms` is: `usage` or `deliveries`.")
     base_therms: Therms
     band_therms: Therms
+    band_applies: bool = Field(description="If not, the tariff cashes out no day.")
     ofo_notices: list[Ofo]
     midpoints_per_dth: dict[str, Decimal | None] = Field(description="$/Dth, by index.")
 
@@ -40,11 +44,14 @@ class Pool(BaseModel):
     deadlines: list[Deadline]
     days: list[PoolDay]
     balance_therms: Decimal = Field(description="The sum of the monthly balances.")
+    month_band_therms: Decimal | None = Field(
+        description="While `balance_therms` is within it, every balance is in the first tier."
+    )
     total: Dollars
     held_lines: int
 
 
-def _pool_day(day: Day, prices: Prices) -> PoolDay:
+def _pool_day(day: Day, sees: Callable[[str], bool]) -> PoolDay:
     adjustment = day.terms.automatic_adjustment
     share = adjustment.pool_tolerance if adjustment else None
     return PoolDay(
@@ -55,23 +62,27 @@ def _pool_day(day: Day, prices: Prices) -> PoolDay:
         imbalance_therms=day.pool.therms,
         tier_basis=day.terms.tier_basis,
         base_therms=day.pool.base_therms,
-        band_therms=day.pool.band(tolerance(day.terms) if share is None else share, day.terms),
-        ofo_notices=[Ofo(**dict(notice)) for notice in day.notices],
+        band_therms=day.pool.band(day.terms.daily_tolerance if share is None else share, day.terms),
+        band_applies="daily_cashout" in day.terms.kinds,
+        ofo_notices=[Ofo(**dict(e)) for e in day.notices if not e.account_id or sees(e.account_id)],
         midpoints_per_dth={
-            index: prices.quote(index, "midpoint", day.gas_day) for index in day.terms.indices
+            index: day.reference.prices.quote(index, "midpoint", day.gas_day)
+            for index in day.terms.indices
         },
     )
 
 
-def pool_of(settled: SettledMonth, books: Books) -> Pool:
+def pool_of(settled: SettledMonth, books: Books, sees: Callable[[str], bool]) -> Pool:
     """`books` has the clock as it is now, which may have moved without changing a figure."""
-    month = settled.month
+    month, terms = settled.month, settled.books.tariff.for_month(settled.name)
+    net, tolerance = pool_imbalance(month.balances, terms), terms.month_end_pool_tolerance
     return Pool(
         month=settled.name,
         clock=books.now and books.now.astimezone(books.tariff.zone),
         deadlines=next_deadlines(books),
-        days=[_pool_day(day, month.facts.reference.prices) for day in month.days],
-        balance_therms=sum((each.balance_therms for each in month.balances.values()), NO_THERMS),
+        days=[_pool_day(day, sees) for day in month.days],
+        balance_therms=net.therms,
+        month_band_therms=None if tolerance is None else net.band(tolerance, terms),
         total=sum((entry.amount for entry in settled.entries.values()), NO_MONEY),
         held_lines=len(month.held),
     )

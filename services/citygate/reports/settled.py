@@ -12,6 +12,7 @@ from citygate.errors import BadInputError
 from citygate.reports.source import Source
 from citygate.reports.wording import printable
 from citygate.rules.amounts import NO_MONEY
+from citygate.rules.band_charges import charges_of
 from citygate.rules.daily import AccountDay
 from citygate.rules.lines import Line, split_line_id
 from citygate.rules.month import Month, MonthFacts
@@ -51,9 +52,10 @@ class Standing(BaseModel):
 
 
 def previews(month: Month) -> list[Line]:
-    """The cashouts that are not yet due. The month-end is priced on the days booked so far."""
+    """Cashouts and charges not yet due. The month-end is priced on the days booked so far."""
     facts, books = month.facts, month.facts.books
-    lines = [line for day in month.days if not day.booked for line in day.cashouts]
+    provisional = [day for day in month.days if not day.booked]
+    lines = [line for day in provisional for line in (*day.cashouts, *charges_of(day))]
     if not books.has_passed(books.tariff.month_end_at(facts.month)):
         booked = [day.gas_day for day in month.days if day.booked]
         prices = facts.reference.prices

@@ -88,6 +88,8 @@ def statement_text(statement: Statement) -> Iterator[str]:
 def comparison_text(comparison: Comparison) -> Iterator[str]:
     if comparison.steps:
         yield from ["The day's cashout, in that case", *_steps(comparison.steps)]
+    for kind, steps in comparison.charges.items():
+        yield from ["", f"{w.KINDS[kind]}, in that case", *_steps(steps)]
     yield from _section(
         Table(
             title="Lines that would change",

@@ -2,17 +2,19 @@
 
 import asyncio
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 
 from pydantic import BaseModel, Field
 
-from citygate.reports.scenario import Scenario, altered
+from citygate.reports.scenario import Scenario, altered, check_notices
 from citygate.reports.settled import NotFoundError, SettledMonth, settled_month
 from citygate.reports.source import Source
 from citygate.reports.working import working
 from citygate.reports.working.steps import Step
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.lines import line_id, split_line_id
+from citygate.rules.terms import BAND_CHARGES
 from citygate.tariffs.loading import check_in_force
 from citygate_contracts.fields import Kind
 from citygate_contracts.outputs import Dollars
@@ -35,6 +37,7 @@ class Comparison(BaseModel):
     difference: Dollars
     left_out: int = Field(description="Lines held on either side, which are in neither total.")
     steps: list[Step] = Field([], description="For one account and day, the what-if's cashout.")
+    charges: dict[Kind, list[Step]] = Field({}, description="Likewise its charges beyond a band.")
 
 
 def _compared(actual: SettledMonth, other: SettledMonth, name: str) -> ComparedLine:
@@ -52,6 +55,13 @@ def _compared(actual: SettledMonth, other: SettledMonth, name: str) -> ComparedL
     )
 
 
+def _workings(settled: SettledMonth, account_id: str, day: date) -> dict[Kind, list[Step]]:
+    names = (line_id(kind, account_id, str(day)) for kind in ("daily_cashout", *BAND_CHARGES))
+    terms = settled.books.tariff.on(day)
+    lines = (settled.lines[name] for name in names if name in settled.lines)
+    return {line.kind: working(line.kind, line.detail(), line.amount, terms) for line in lines}
+
+
 async def what_if(source: Source, scenario: Scenario) -> Comparison:
     """Both sides count previews, so that a day can be tried before it is booked."""
     actual = await settled_month(source, scenario.month)
@@ -61,6 +71,7 @@ async def what_if(source: Source, scenario: Scenario) -> Comparison:
     facts = actual.month.facts
     if day and day not in (each.gas_day for each in actual.month.days):
         raise NotFoundError(f"Gas day {day} is not in the books.")
+    check_notices(scenario, actual.books.tariff)
     if scenario.tariff:
         check_in_force(scenario.tariff, actual.books.days_of(scenario.month)[0])
         facts = await source.facts(scenario.month, scenario.tariff)
@@ -71,7 +82,7 @@ async def what_if(source: Source, scenario: Scenario) -> Comparison:
     lines = [_compared(actual, other, name) for name in names]
     lines = [line for line in lines if account_id in (None, line.account_id)]
     priced = [line for line in lines if line.difference is not None]
-    cashout = other.lines.get(line_id("daily_cashout", account_id or "", str(day)))
+    workings = _workings(other, account_id, day) if account_id and day else {}
     return Comparison(
         month=scenario.month,
         lines=[line for line in lines if line.actual != line.what_if],
@@ -79,7 +90,6 @@ async def what_if(source: Source, scenario: Scenario) -> Comparison:
         what_if=sum((line.what_if or NO_MONEY for line in priced), NO_MONEY),
         difference=sum((line.difference or NO_MONEY for line in priced), NO_MONEY),
         left_out=len(lines) - len(priced),
-        steps=working(cashout.kind, cashout.detail(), cashout.amount, other.books.tariff.on(day))
-        if cashout and day
-        else [],
+        steps=workings.pop("daily_cashout", []),
+        charges=workings,
     )

@@ -17,6 +17,8 @@ KINDS: dict[Kind, str] = {
     "pipeline_penalty": "Pipeline penalty",
     "balancing_charge": "Balancing charge",
     "transition_surcharge": "Transition cost surcharge",
+    "ofo_penalty": "OFO penalty",
+    "imbalance_charge": "Imbalance charge",
 }
 REGIMES = {"normal": "Normal", "type_i": "Type I OFO", "type_ii": "Type II OFO"}
 TIER_BASES = {"usage": "adjusted usage", "deliveries": "deliveries"}
@@ -50,6 +52,7 @@ def label(name: str) -> str:
     """`type_ii_surplus.2` as "Type II surplus, tier 2"."""
     name, _, tier = name.partition(".")
     words = " ".join(_SPELLED.get(word, word) for word in name.split("_"))
+    words = words.replace("month end", "month-end")
     return words[:1].upper() + words[1:] + (f", tier {tier}" if tier else "")
 
 

@@ -92,13 +92,16 @@ class _Plot:
 def _bands(
     days: Sequence[DayRow | PoolDay], middle: Callable[[DayRow | PoolDay], Decimal]
 ) -> dict[date, tuple[Decimal, Decimal]]:
-    return {d.gas_day: (middle(d) - d.band_therms, middle(d) + d.band_therms) for d in days}
+    banded = (day for day in days if day.band_applies)
+    return {d.gas_day: (middle(d) - d.band_therms, middle(d) + d.band_therms) for d in banded}
 
 
 def usage_chart(month: str, days: Sequence[DayRow]) -> Chart:
     bands = _bands(days, lambda day: day.adjusted_therms)
     ends = (end for band in bands.values() for end in band)
-    plot = _Plot(month, [*ends, *(day.delivered_therms for day in days)])
+    plot = _Plot(
+        month, [*ends, *(each for d in days for each in (d.adjusted_therms, d.delivered_therms))]
+    )
     for gas_day, band in bands.items():
         plot.bar("band", gas_day, band, 1)
     plot.line("first", {day.gas_day: day.adjusted_therms for day in days})
@@ -108,7 +111,15 @@ def usage_chart(month: str, days: Sequence[DayRow]) -> Chart:
 
 
 def balance_chart(month: str, days: Sequence[DayRow]) -> Chart:
-    plot = _Plot(month, [0, *(day.carried_to_date_therms for day in days)])
+    # The first tier is drawn on the side that the balance is on, since the two may differ.
+    bands = {
+        day.gas_day: day.month_band_therms * (1 if day.carried_to_date_therms > 0 else -1)
+        for day in days
+        if day.month_band_therms is not None
+    }
+    plot = _Plot(month, [0, *bands.values(), *(day.carried_to_date_therms for day in days)])
+    for gas_day, end in bands.items():
+        plot.bar("band", gas_day, (Decimal(), end), 1)
     for day in days:
         plot.signed_bar(day.gas_day, day.carried_to_date_therms)
     return plot.chart
@@ -117,9 +128,10 @@ def balance_chart(month: str, days: Sequence[DayRow]) -> Chart:
 def pool_chart(month: str, days: Sequence[PoolDay]) -> Chart:
     bands = _bands(days, lambda _: Decimal())
     ends = (end for band in bands.values() for end in band)
-    plot = _Plot(month, [*ends, *(day.imbalance_therms for day in days)])
+    plot = _Plot(month, [0, *ends, *(day.imbalance_therms for day in days)])
+    for gas_day, band in bands.items():
+        plot.bar("band", gas_day, band, 1)
     for day in days:
-        plot.bar("band", day.gas_day, bands[day.gas_day], 1)
         plot.signed_bar(day.gas_day, day.imbalance_therms)
     return plot.chart
 

@@ -35,10 +35,12 @@ def _percent_and_style(day: DayRow | PoolDay) -> tuple[str, str]:
 
 def _account_cell(day: DayRow) -> Heat:
     text, style = _percent_and_style(day)
-    styles = (style, "cashed" * bool(day.cashed_therms), day.status)
+    status = "held" if any(each.status == "held" for each in day.charges) else day.status
+    styles = (style, "cashed" * bool(day.cashed_therms), status)
     outcome = w.who_pays(day.amount) if day.amount else "" if day.cashed_therms else "carried"
     notes = (w.position(day.imbalance_therms), outcome, day_notes(day))
-    flag = "H" * (day.status == "held") + "e" * bool(day.estimated_points)
+    flag = "H" * (status == "held") + "$" * any(each.computed for each in day.charges)
+    flag += "e" * bool(day.estimated_points)
     return Heat(text, " ".join(styles), flag, f"{day.gas_day}: {', '.join(filter(None, notes))}")
 
 

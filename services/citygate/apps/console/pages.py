@@ -47,7 +47,7 @@ router = APIRouter(include_in_schema=False, dependencies=[Depends(_note_version)
 @router.get("/")
 async def pool(request: Request, view: Viewing, month: Month) -> Response:
     pool = await view.pool(month)
-    prices = charts.price_series(pool.days)
+    prices, days = charts.price_series(pool.days), await view.days(month)
     return await render(
         request,
         "pool.html",
@@ -58,12 +58,14 @@ async def pool(request: Request, view: Viewing, month: Month) -> Response:
         pool_days={day.gas_day: day for day in pool.days},
         pool_cells={day.gas_day: heat.pool_cell(day) for day in pool.days},
         accounts=await view.accounts(month),
-        cells=heat.account_cells(await view.days(month)),
+        cells=heat.account_cells(days),
+        charged=any(day.charges for day in days),
         position_chart=charts.pool_chart(month, pool.days),
         prices=prices,
         price_chart=charts.price_chart(month, prices),
         price_styles=charts.PRICE_STYLES,
         by_day=tables.pool_days(pool),
+        notice_text=tables.notice_text,
     )
 
 
@@ -125,6 +127,7 @@ async def trading(
         months=months,
         open_months=[each for each in months if window_of(each, books) == "open"],
         market=await view.market(month),
+        leaf=books.tariff.for_month(month).cite(trading="127.35").get("trading"),
         accounts=accounts,
         long=[each for each in by_size if each.balance_therms > 0],
         short=[each for each in by_size if each.balance_therms < 0],

@@ -5,14 +5,28 @@ from datetime import tzinfo
 
 from citygate.apps.console.operations import Overview, SilentMeters
 from citygate.reports import wording as w
-from citygate.reports.pool import Pool
+from citygate.reports.pool import Ofo, Pool
 from citygate.reports.table import Table
+from citygate.rules.amounts import percent
 from citygate_contracts import DeadLetter, TradeDecision
+
+
+def notice_text(notice: Ofo) -> str:
+    tolerance, penalty = notice.tolerance, notice.penalty_per_dth
+    parts = (
+        f"Type {notice.type}",
+        notice.direction,
+        "" if tolerance is None else f"tolerance {percent(tolerance)}",
+        "" if penalty is None else f"{w.dollars(penalty)}/Dth",
+        notice.account_id and f"{notice.account_id} only",
+    )
+    return ", ".join(filter(None, parts))
 
 
 def pool_days(pool: Pool) -> Table:
     indices = list({index: None for day in pool.days for index in day.midpoints_per_dth})
-    gas = ("Adjusted", "Delivered", "Imbalance", "Band")
+    gas: Sequence[str] = ("Adjusted", "Delivered", "Imbalance", "Band")
+    gas = gas if any(day.band_applies for day in pool.days) else gas[:-1]
     return Table(
         columns=[
             "Gas day",
@@ -25,7 +39,7 @@ def pool_days(pool: Pool) -> Table:
                 str(day.gas_day),
                 *(getattr(day, f"{name.lower()}_therms") for name in gas),
                 *map(day.midpoints_per_dth.get, indices),
-                ", ".join(f"{e.notice_id} (Type {e.type}, {e.direction})" for e in day.ofo_notices),
+                ", ".join(f"{e.notice_id} ({notice_text(e)})" for e in day.ofo_notices),
             ]
             for day in pool.days
         ],

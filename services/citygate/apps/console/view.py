@@ -66,7 +66,7 @@ class View:
         return month
 
     async def pool(self, month: str) -> Pool:
-        return pool_of(await self._cache.settled(month), await self.books())
+        return pool_of(await self._cache.settled(month), await self.books(), self.viewer.sees)
 
     async def accounts(self, month: str) -> list[AccountSummary]:
         settled = await self._cache.settled(month)

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from citygate.reports.days import DayRow, day_rows
 from citygate.reports.settled import SettledMonth, Standing
+from citygate.reports.wording import KINDS
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.trading import MonthlyBalance
 from citygate_contracts import LedgerEntry
@@ -47,6 +48,7 @@ class Statement(AccountSummary):
     tariff: str
     as_of: datetime | None
     closed: bool = Field(description="The month-end cashout is due and every line is booked.")
+    kinds: list[Kind] = Field(description="Those that the tariff has, or that the month has.")
     days: list[DayRow]
     trades: list[OwnTrade]
     lines: list[Standing] = Field(description="All but the cashouts of days that cost nothing.")
@@ -60,7 +62,9 @@ def summary_of(settled: SettledMonth, account_id: str) -> AccountSummary:
     return AccountSummary(
         account_id=account_id,
         month=settled.name,
-        **vars(balance),
+        carried_therms=balance.carried_therms,
+        bought_therms=balance.bought_therms,
+        sold_therms=balance.sold_therms,
         balance_therms=balance.balance_therms,
         total=settled.billed(account_id),
     )
@@ -72,12 +76,16 @@ def statement_of(
     books, standings = settled.books, settled.standings_of(account_id)
     own = [entry for entry in corrections if entry.account_id == account_id]
     billed = [settled.entries[each.line_id] for each in standings if each.amount]
+    lines = [e for e in standings if e.kind != "daily_cashout" or e.amount or e.computed != 0]
+    in_tariff = (books.tariff.on(day).kinds for day in books.days_of(settled.name))
+    kinds = {each.kind for each in lines}.union(*in_tariff)
     return Statement(
         **dict(summary_of(settled, account_id)),
         tariff=books.tariff.name,
         as_of=books.now and books.now.astimezone(books.tariff.zone),
         closed=books.has_passed(books.tariff.month_end_at(settled.name))
         and all(each.status == "booked" for each in standings),
+        kinds=[kind for kind in KINDS if kind in kinds],
         days=day_rows(settled, account_id),
         trades=[
             OwnTrade(
@@ -86,11 +94,7 @@ def statement_of(
             for each in settled.month.decisions
             if account_id in (each.seller_account_id, each.buyer_account_id)
         ],
-        lines=[
-            each
-            for each in standings
-            if each.kind != "daily_cashout" or each.amount or each.computed != 0
-        ],
+        lines=lines,
         corrections=[Correction(**dict(entry)) for entry in own],
         corrections_total=sum((entry.delta for entry in own), NO_MONEY),
         assumptions=sorted({name for entry in billed for name in entry.assumptions}),

@@ -57,9 +57,9 @@ def _billed(line: DayRow | Standing) -> tuple[Cell, Cell]:
 
 def _charges(statement: Statement) -> Table:
     rows: list[list[Cell]] = []
-    for kind, name in w.KINDS.items():
+    for kind in statement.kinds:
         amounts = [line.amount for line in statement.lines if line.kind == kind and line.amount]
-        rows.append([name, len(amounts), *money(sum(amounts, NO_MONEY))])
+        rows.append([w.KINDS[kind], len(amounts), *money(sum(amounts, NO_MONEY))])
     return Table(
         title="Charges",
         columns=["Charge", "Lines", *MONEY],
@@ -89,18 +89,25 @@ def _balance(statement: Statement) -> Table:
     )
 
 
+def _charge_note(line: Standing) -> str:
+    if line.status == "booked":
+        return f"{w.KINDS[line.kind]} of {w.dollars(line.amount)}" if line.amount else ""
+    return f"{w.KINDS[line.kind]} {_status(line)}" if line.computed != 0 else ""
+
+
 def day_notes(day: DayRow) -> str:
     notes = (
         _status(day) if day.status != "booked" else "",
         w.REGIMES[day.regime] if day.regime != "normal" else "",
         f"{w.counted(day.estimated_points, 'point')} estimated" if day.estimated_points else "",
+        *map(_charge_note, day.charges),
     )
     return ", ".join(filter(None, notes))
 
 
 def _days(statement: Statement) -> Table:
     return Table(
-        title="Daily cashouts",
+        title="Daily cashouts" if "daily_cashout" in statement.kinds else "Gas days",
         columns=["Gas day", *(f"{name.title()} (therms)" for name in _GAS), *MONEY, "Notes"],
         rows=[
             [

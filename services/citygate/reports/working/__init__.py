@@ -16,6 +16,8 @@ _DRAFTS = {
     "pipeline_penalty": daily_fees.pipeline_penalty,
     "balancing_charge": monthly.balancing_charge,
     "transition_surcharge": monthly.transition_surcharge,
+    "ofo_penalty": daily_fees.band_charge,
+    "imbalance_charge": daily_fees.band_charge,
 }
 
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 from citygate.reports import wording as w
 from citygate.reports.table import Table
 from citygate.reports.working.steps import Draft
+from citygate.reports.working.tiers import base_of, month_prices, pool_against_band, priced_tiers
 from citygate.rules.amounts import percent
 from citygate.rules.lines import Detail
 
@@ -27,18 +28,40 @@ def _amount(therms: str, detail: Detail, amount: str) -> Draft:
     return Draft("Amount", f"{w.therms(abs(Decimal(therms)))} × {rate}.", amount)
 
 
+def _in_tiers(detail: Detail, amount: str) -> Iterator[Draft]:
+    test = detail["pool_test"]
+    if test:
+        yield Draft(
+            "The pool's month",
+            f"{pool_against_band(test)} While it is within, every balance is in the first tier.",
+            "within" if test["within"] else "outside",
+            ("month_end_pool_tolerance",),
+            inputs={"Pool": w.position(test["pool_imbalance_therms"])},
+        )
+    within = bool(test and test["within"])
+    if not within and any(tier["over_share"] or tier["up_to_share"] for tier in detail["tiers"]):
+        working = "What the tiers are shares of. Trades play no part."
+        yield Draft(f"The month's {base_of(detail)}", working, w.therms(detail["base_therms"]))
+    yield from month_prices(detail["tiers"])
+    yield from priced_tiers(detail, amount, at_first_tier=within)
+
+
 def month_end_cashout(detail: Detail, amount: str) -> Iterator[Draft]:
     carried, bought, sold = (
         w.therms(detail[f"{name}_therms"]) for name in ("carried", "bought", "sold")
     )
     of_balance = ("factor_of_adjustment", "automatic_adjustment", "trading_deadline")
+    carrying = ("normal_deficiency.1", "normal_surplus.1") if "tiers" in detail else ()
     yield Draft(
         "Balance",
         f"{carried} carried, plus {bought} bought, less {sold} sold.",
         w.position(detail["balance_therms"]),
-        of_balance,
+        (*of_balance, *carrying),
         inputs={"Carried": carried, "Bought": bought, "Sold": sold},
     )
+    if "tiers" in detail:
+        yield from _in_tiers(detail, amount)
+        return
     rates = detail["daily_rates_per_therm"]
     yield Draft(
         "Rate",
