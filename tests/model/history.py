@@ -4,10 +4,12 @@ from datetime import date, timedelta
 from decimal import Decimal
 from itertools import pairwise
 from random import Random
+from typing import get_args
 
 from citygate.rules.calendar import DAY, add_months, days_from, last_day, month_of
 from citygate.tariffs.loading import shipped
 from citygate_contracts import INPUTS, fields
+from tests.months import MIXED, notice_terms
 
 ACCOUNTS = ("A", "B/1", "{C}:é")
 METERS = {
@@ -39,6 +41,7 @@ AT_THE_LIMIT = {
     ],
     "enrollments": [{"default_daily_therms": fields.MAX_QUANTITY}, {"end": "9999-12-31"}],
     "trades": [{"quantity": fields.MAX_QUANTITY}, {"submitted_at": "1990-01-01T00:00:00+14:00"}],
+    "ofo-notices": [{"tolerance": _TINY, "penalty_per_dth": fields.MAX_PRICE}, {"tolerance": 1}],
     "pipeline-penalties": [{"amount": fields.MAX_TOTAL}],
     "balancing-costs": [{"annual_therms": _TINY}, {"admin_cost": fields.MAX_TOTAL}],
     "transition-costs": [{"balancing_capacity_dth": "379999." + "9" * 40}],
@@ -176,14 +179,15 @@ class History:
             first = day + DAY * choice([0, 0, 1, -9])
             last = None if self.chance(3) else str(first + DAY * choice([0, 2, 5]))
             kind = {"type": choice(["I", "II", "II"]), "direction": choice(["both", "surplus"])}
-            return kind | {"first_gas_day": str(first), "last_gas_day": last}
+            days = {"first_gas_day": str(first), "last_gas_day": last}
+            return kind | days | notice_terms(self.random, ACCOUNTS)
 
         def penalty():
             amount = str(Decimal(self.random.randint(1, 900_000)).scaleb(-2))
             where = {"gas_day": str(day + DAY * choice([0, 0, 1])), "amount": amount}
             return where | {"direction": choice(["surplus", "deficiency"])}
 
-        relief = choice(["cashout_tiers", "pipeline_penalty", "special_read_fee"])
+        relief = choice(get_args(fields.Relief))
         waiver = {"account_id": choice(ACCOUNTS), "gas_day": day, "relief": relief}
         return [
             self._fact("ofo-notices", {"notice_id": f"O{number}"}, notice),
@@ -311,8 +315,9 @@ class History:
             "booking_time": ['{days_after: 1, at: "14:00"}', '{days_after: 2, at: "09:00"}'],
             "read_grace_days": ["0", "0", "2"],
         }
-        changed = self.random.sample(list(choices), 2) if self._values else choices
-        for name in changed:
+        changed = self.random.sample(list(choices), 2) + self.random.sample(list(MIXED), 2)
+        choices |= MIXED
+        for name in changed if self._values else choices:
             since = choice([None, None, self.any_day(), self.day, self.day + DAY * 20])
             earlier = self._values.get(name, {}) if since else {}
             self._values[name] = earlier | {
