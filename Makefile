@@ -34,6 +34,7 @@ bench: $(DEV)
 
 contracts: $(RUNTIME)
 	$(BIN)/python -m citygate_contracts.spec contracts
+	$(BIN)/citygate tariff schema > contracts/tariff.schema.json
 
 clean:
 	rm -rf .venv .bench .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

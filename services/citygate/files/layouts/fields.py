@@ -6,6 +6,7 @@ Each parser raises ValueError with the rest of a sentence that starts with the f
 import re
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
+from decimal import Decimal
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -24,7 +25,10 @@ Parser = Callable[[str], Any]
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
 _SHORTENED = re.compile(r"[0-9](\.[0-9]+)?E\+[0-9]{2}")
-_UNDER_A_THOUSAND = (*QUOTES, "heat_factor", "ftnngss_rate", "gss_deliverability_rate")
+_UNDER_A_THOUSAND = (
+    *(*QUOTES, "heat_factor", "ftnngss_rate", "gss_deliverability_rate"),
+    *("tolerance", "penalty_per_dth"),
+)
 _ENDS = ("end", "flow_end", "last_gas_day")
 TIME_COLUMNS = {
     "start": "start_time",
@@ -88,7 +92,7 @@ class Values:
             return None
         _sound(text)
         if sort == "number":
-            return self.conventions.number(text)
+            return self._share(name, text) if name == "tolerance" else self.conventions.number(text)
         if sort == "word":
             return _word(name, text)
         if sort == "month":
@@ -96,6 +100,17 @@ class Values:
         headings = (self.layout.heading(each) for each in (name, TIME_COLUMNS.get(name, "")))
         zone = zone or next((each.zone for each in headings if each.zone), "")
         return self._instant(text, zone) if sort == "instant" else self._day(name, text, zone)
+
+    def _share(self, name: str, text: str) -> Decimal:
+        if text.endswith("%"):
+            return self.conventions.number(text[:-1].strip()).scaleb(-2)
+        number, at = self.conventions.number(text), self.layout.columns.get(name)
+        if at is None or not re.search("(?i)%|percent|pct", self.table.header[at]):
+            return number
+        # A spreadsheet keeps the 5% that it shows as 0.05.
+        if 0 < number <= 1:
+            raise ValueError("may be a share or a percentage. Write it as text, like 5%")
+        return number.scaleb(-2)
 
     def _instant(self, text: str, zone: str) -> datetime:
         day, clock, own_zone = dates.split_time(text)

@@ -1,6 +1,9 @@
 """The usual wordings of headers and values. Case, spacing and punctuation play no part."""
 
+from typing import get_args
+
 from citygate.files.formats.cells import squashed
+from citygate_contracts.fields import Relief
 
 
 def _meanings(**wordings: str) -> dict[str, str]:
@@ -106,6 +109,9 @@ HEADERS: dict[str, dict[str, str]] = {
             start_time="effective time",
             end_time="",
             direction="side,applies to",
+            tolerance="tolerance band,band,tolerance percent,tolerance pct",
+            penalty_per_dth="penalty,penalty rate",
+            account_id=_ACCOUNT,
         ),
         "pipeline-penalties": _meanings(
             penalty_id=f"id,{_numbered('penalty', 'invoice')}",
@@ -177,7 +183,7 @@ VALUES: dict[str, dict[str, str]] = {
     "direction": _meanings(
         both="", deficiency="short,under delivery", surplus="long,over delivery"
     ),
-    "relief": _meanings(cashout_tiers="", pipeline_penalty="", special_read_fee=""),
+    "relief": _meanings(**dict.fromkeys(get_args(Relief), "")),
 }
 
 HUBS = _meanings(
