@@ -15,6 +15,7 @@ from citygate_contracts.topics import Input
 
 M = TypeVar("M", bound=Message)
 
+_FRAME_BYTES = 5
 _FLAG = TypeAdapter(bool)
 
 
@@ -44,6 +45,11 @@ def _number(text: str) -> Decimal:
 _DECODER = json.JSONDecoder(parse_float=_number, parse_int=_number, parse_constant=Decimal)
 
 
+def unframed(raw: bytes) -> bytes:
+    """The Schema Registry's serializers put a zero byte and a schema's id before the message."""
+    return raw[_FRAME_BYTES:] if raw[:1] == b"\0" else raw
+
+
 def decode(raw: bytes | None) -> dict[str, Any]:
     """A record's value as a JSON object whose numbers are all decimals."""
     if raw is None:
@@ -52,8 +58,10 @@ def decode(raw: bytes | None) -> dict[str, Any]:
         raise _refuse(f"has {len(raw):,} bytes, past the limit of {MAX_MESSAGE_BYTES:,}")
     if not raw.strip():
         raise _refuse("is empty")
+    if raw[:1] == b"\0" and not unframed(raw).lstrip().startswith(b"{"):
+        raise _refuse("starts with a zero byte, but is not JSON in the Schema Registry's frame")
     try:
-        data = _DECODER.decode(raw.decode("utf-8-sig"))
+        data = _DECODER.decode(unframed(raw).decode("utf-8-sig"))
     except UnicodeDecodeError as error:
         raise _refuse(f"is not UTF-8 at byte {error.start}") from None
     except RecursionError:

@@ -18,6 +18,7 @@ BAD = [
     ("meter-reads", b'{"service_point_id": "\xff"}', "not UTF-8"),
     ("meter-reads", b'{"a":' + b"[" * 100_000, "nested too deeply"),
     ("meter-reads", GOOD[:-1] + b',"pad":"' + b"x" * 900_000 + b'"}', "past the limit"),
+    ("meter-reads", b"\0\0\0\0\7\2avro", "Schema Registry"),
     ("meter-reads", b"[]", "not a JSON object"),
     ("meter-reads", GOOD.replace(b'"1", "unit"', b'NaN, "unit"'), "finite"),
     ("meter-reads", GOOD.replace(b'"1", "unit"', b'1e999999999, "unit"'), "too large"),
@@ -94,6 +95,14 @@ async def test_any_codec_header_key_timestamp_or_transaction_of_a_foreign_produc
     await stack.feed([f.nominate(2, 8300), *f.prices()], f.booked(2))
     assert stack.ledger() == ONLY_LINE
     assert stack.records("gas.ops.dead-letters") == []
+
+
+async def test_json_in_the_schema_registrys_frame_is_read(new_stack):
+    stack = await new_stack(first_gas_day="2024-01-02")
+    stack.start()
+    messages = [*f.worked_example(), ("clock", {"now": str(f.booked(2)).replace(" ", "T")})]
+    await stack.feed([(n, b"\0\0\1\xff{" + json.dumps(value).encode()) for n, value in messages])
+    assert stack.ledger() == ONLY_LINE
 
 
 async def test_a_header_key_that_is_not_utf8_holds_up_no_record(new_stack, durable_kafka):

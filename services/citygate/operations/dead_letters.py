@@ -18,7 +18,7 @@ from citygate_contracts import (
     parse_fact,
     topics,
 )
-from citygate_contracts.parsing import validate
+from citygate_contracts.parsing import unframed, validate
 
 _KINDS = {kind.topic: kind for kind in INPUTS.values()}
 
@@ -31,7 +31,7 @@ async def save(system: System, letters: Sequence[DeadLetter], path: Path) -> Non
             for letter in (DeadLetter.model_validate_json(each.value or b"") for each in records):
                 if letter.dead_letter_id in wanted:
                     wanted.remove(letter.dead_letter_id)
-                    value = b64decode(letter.value_base64 or "").decode(errors="replace")
+                    value = unframed(b64decode(letter.value_base64 or "")).decode(errors="replace")
                     row = {"dead_letter_id": letter.dead_letter_id, "reason": letter.reason}
                     file.write(json.dumps(row | {"value": value}) + "\n")
 

@@ -25,6 +25,7 @@ from citygate.rules.thousandths import thousandths
 from citygate.rules.versions import NEVER, ON_TIME, Version, merge_into, seconds
 from citygate.runtime.arrivals import written_at
 from citygate_contracts import fields
+from citygate_contracts.parsing import unframed
 
 _MAX_BYTES = 2000
 _REMEMBERED = 50_000
@@ -107,6 +108,13 @@ def _quantities(reads: Sequence[_Plain]) -> Sequence[Quantity | None]:
     ]
 
 
+def _in_frame(raw: bytes) -> _Plain:
+    try:
+        return _decode(unframed(raw)) if raw[:1] == b"\0" else _NOT_PLAIN
+    except (ValueError, RecursionError):
+        return _NOT_PLAIN
+
+
 def _decoded(records: Sequence[Record]) -> list[_Plain]:
     reads = []
     for record in records:
@@ -114,7 +122,7 @@ def _decoded(records: Sequence[Record]) -> list[_Plain]:
             raw = record.value
             reads.append(_decode(raw) if raw and len(raw) <= _MAX_BYTES else _NOT_PLAIN)
         except (ValueError, RecursionError):
-            reads.append(_NOT_PLAIN)
+            reads.append(_in_frame(record.value or b""))
     return reads
 
 
