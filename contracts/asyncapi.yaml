@@ -172,6 +172,14 @@ channels:
       Heartbeat:
         payload:
           $ref: ./schemas/ops.status.json
+  gas.statements:
+    address: gas.statements
+    description: One account's bill for a closed month. Every ledger entry is on exactly
+      one.
+    messages:
+      IssuedStatement:
+        payload:
+          $ref: ./schemas/statements.json
 operations:
   gas.enrollments:
     action: receive
@@ -261,3 +269,7 @@ operations:
     action: send
     channel:
       $ref: '#/channels/gas.ops.status'
+  gas.statements:
+    action: send
+    channel:
+      $ref: '#/channels/gas.statements'

@@ -34,6 +34,11 @@ groups:
         for: 30m
         labels: {severity: critical}
         annotations: {summary: Lines wait for a price or for costs.}
+      - alert: CitygateAwaitingReview
+        expr: max(citygate_waiting_lines) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations: {summary: "Lines wait for a person; see `citygate review`."}
       - alert: CitygateCriticalAlerts
         expr: max(citygate_open_alerts{severity="critical"}) > 0
         for: 30m

@@ -24,6 +24,7 @@ from citygate_contracts.outputs import (
     Cashout,
     DeadLetter,
     Heartbeat,
+    IssuedStatement,
     LedgerEntry,
     TradeDecision,
 )
@@ -47,6 +48,7 @@ __all__ = [
     "Input",
     "IntervalRead",
     "InvalidMessageError",
+    "IssuedStatement",
     "LedgerEntry",
     "Message",
     "MeterRead",

@@ -44,6 +44,32 @@ class LedgerEntry(Message):
     detail: dict[str, Any] = Field(description="All that is needed to redo the sum by hand.")
 
 
+class IssuedStatement(Message):
+    """One account's bill for a closed month. Every ledger entry is on exactly one."""
+
+    model_config = example(
+        statement_id="2022-12-000007",
+        number=7,
+        account_id="ESCO-A",
+        month="2022-12",
+        issuer="Example Gas",
+        issued_at="2023-01-09T15:00:00Z",
+        total="575.21",
+        adjustments="-40.10",
+        event_ids=["daily_cashout/ESCO-A/2022-11-23/2", "daily_cashout/ESCO-A/2022-12-23/1"],
+    )
+    statement_id: str = Field(description="A repeat has the same bytes.")
+    number: int = Field(description="1, 2, 3 ... through all accounts and months, with no gap.")
+    account_id: str
+    month: str
+    issuer: str
+    issued_at: datetime = Field(description="The clock at the close.")
+    total: Decimal = Field(description="$; the sum of the entries' deltas.")
+    adjustments: Decimal = Field(description="$; the part of `total` that is of earlier months.")
+    currency: Literal["USD"] = "USD"
+    event_ids: list[str]
+
+
 class Cashout(Message):
     """An account's gas day as it stands. Imbalance above zero is a surplus."""
 
@@ -72,9 +98,9 @@ class Cashout(Message):
     carried_therms: Therms
     estimated_points: int
     regime: Regime
-    amount: Decimal | None = Field(description="$; null while a price is missing.")
+    amount: Decimal | None = Field(description="$; null while it is held.")
     status: Literal["provisional", "booked", "held"]
-    missing: list[str] = Field([], description="The prices that the amount waits for.")
+    missing: list[str] = Field([], description="What the amount waits for: prices, or `review`.")
     removed: bool = Field(False, description="The account no longer has this day; all is zero.")
     version: Version
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from citygate_contracts import INPUTS, OUTPUTS, ClockTick, Message, topics
 
+_OUTPUTS = OUTPUTS | topics.OPTIONAL_OUTPUTS
+
 
 def _input_schema(model: type[Message], void_model: type[Message] | None) -> dict[str, Any]:
     schema = model.model_json_schema()
@@ -24,7 +26,8 @@ def schemas() -> dict[str, dict[str, Any]]:
         **{kind.topic: _input_schema(kind.model, kind.void_model) for kind in INPUTS.values()},
         topics.CLOCK: _input_schema(ClockTick, None),
         **{
-            topic: model.model_json_schema(mode="serialization") for topic, model in OUTPUTS.items()
+            topic: model.model_json_schema(mode="serialization")
+            for topic, model in _OUTPUTS.items()
         },
     }
 
@@ -53,7 +56,7 @@ def asyncapi() -> dict[str, Any]:
         },
         "operations": {
             topic: {
-                "action": "send" if topic in OUTPUTS else "receive",
+                "action": "send" if topic in _OUTPUTS else "receive",
                 "channel": {"$ref": f"#/channels/{topic}"},
             }
             for topic in schemas()

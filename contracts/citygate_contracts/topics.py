@@ -61,6 +61,7 @@ TRADE_DECISIONS = "gas.trade-decisions"
 ALERTS = "gas.ops.alerts"
 DEAD_LETTERS = "gas.ops.dead-letters"
 STATUS = "gas.ops.status"
+STATEMENTS = "gas.statements"
 
 OUTPUTS: dict[str, type[inputs.Message]] = {
     SETTLEMENTS: outputs.LedgerEntry,
@@ -72,6 +73,9 @@ OUTPUTS: dict[str, type[inputs.Message]] = {
     DEAD_LETTERS: outputs.DeadLetter,
     STATUS: outputs.Heartbeat,
 }
+
+OPTIONAL_OUTPUTS: dict[str, type[inputs.Message]] = {STATEMENTS: outputs.IssuedStatement}
+"""Each is created when it is first needed."""
 
 
 def ledger_topic(kind: str) -> str:

@@ -1,6 +1,7 @@
 """Every setting, from flags or `CITYGATE_*` variables. docs/configuration.md lists them."""
 
 from datetime import date
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -45,6 +46,13 @@ class Settings(BaseSettings):
     first_gas_day: date | None = None
     clock: Literal["wall", "manual"] = "wall"
     retention_months: int = Field(13, ge=0)
+
+    review_limit: Decimal | None = Field(None, ge=0, max_digits=17, decimal_places=2)
+    large_amount: Decimal | None = Field(None, gt=0, max_digits=17, decimal_places=2)
+    missing_share: Decimal | None = Field(None, ge=0, le=1, decimal_places=6)
+    missing_points: int | None = Field(None, ge=1)
+    missing_accounts: int | None = Field(None, ge=1)
+    issuer: str = Field("", max_length=200)
 
     http_host: str = "127.0.0.1"
     http_port: int | None = Field(None, ge=0, le=65535)

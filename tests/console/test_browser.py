@@ -40,7 +40,7 @@ async def test_a_tour_of_every_page_with_an_awkward_id(serve, browser, width):
         await page.get_by_text("Download xlsx").click()
     assert (await download.value).suggested_filename.startswith("statement-2024-11-_img_src")
     await page.get_by_text("Printable statement").click()
-    await assert_shows(page, f"Statement for {ODD_ID}")
+    await assert_shows(page, f"Draft statement for {ODD_ID}")
     await expect(page.locator(".due")).to_have_css("font-weight", "700")
     await page.go_back()
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 from random import Random
 from typing import get_args
 
-from citygate.rules.calendar import DAY, add_months, days_from, last_day, month_of
+from citygate.rules.calendar import DAY, add_months, days_from, first_day, last_day, month_of
 from citygate.tariffs.loading import shipped
 from citygate_contracts import INPUTS, fields
 from tests.months import MIXED, notice_terms
@@ -194,6 +194,14 @@ class History:
             self._fact("pipeline-penalties", {"penalty_id": f"P{number}"}, penalty),
             self._fact("waivers", waiver, lambda: {"reason": "meter error"}),
         ]
+
+    def completing(self, month):
+        """Prices for every day of a month, and its costs."""
+        messages = [self._costs(name, month) for name in COSTS]
+        for index in ("niagara", SOUTH[0]):
+            name, price = self._price(index, first_day(month))
+            messages.append((name, price | {"flow_end": str(last_day(month))}))
+        return messages
 
     def trade(self, month):
         def terms():

@@ -7,7 +7,8 @@ from tests.model.trial import STEPS, Trial
 EVERY_STEP = [
     *("facts_change", "archive", "facts_change", "facts_change", "days_pass", "restore"),
     *("facts_change", "archive", "apply_tariff", "restart", "correct_the_archive"),
-    *("rebuild", "facts_change", "repair"),
+    *("set_review", "days_pass", "rebuild", "approve", "restore_backup", "restore", "close"),
+    *("desk_work", "facts_change", "repair"),
 ]
 
 

@@ -5,6 +5,7 @@
 """
 
 import asyncio
+import json
 import os
 import re
 import sys
@@ -16,7 +17,11 @@ from pathlib import Path
 
 from citygate.local.ports import free_port
 from citygate.local.servers import local_servers
+from citygate.rules.calendar import add_months, month_of
+from citygate.rules.lines import split_line_id
 from citygate.tariffs.loading import parse_tariff
+from tests.desk import pool
+from tests.desk.statements import check_statements
 from tests.model.history import History
 from tests.months import jumbled, ledger_of, settled_months
 from tests.stack import Stack
@@ -31,6 +36,11 @@ STEPS = {
     "rebuild": 3,
     "restart": 5,
     "repair": 2,
+    "set_review": 6,
+    "approve": 10,
+    "desk_work": 4,
+    "close": 5,
+    "restore_backup": 3,
 }
 """Each is a method of `Trial`, with how often it is drawn. A new operation joins here."""
 
@@ -46,6 +56,7 @@ class Trial:
         self.stack = Stack(kafka, redis_url, directory, worker_id="only", **settings)
         self.stack.bug = os.environ.get("BUG")
         self.messages, self.now, self.decided, self.archived = [], None, {}, set()
+        self.limit, self.closed = None, ""
 
     def _publish(self, messages):
         self.messages += messages
@@ -117,6 +128,8 @@ class Trial:
         previewed = {row[0]: Decimal(row[3]) for row in rows if row[0].count("/") > 1}
         after = self.stack.ledger()
         changes = {"/".join(k): after.get(k, 0) - before[1].get(k, 0) for k in before[1] | after}
+        if self.limit is not None:
+            return
         assert previewed == {k: v for k, v in changes.items() if v}, "the preview was not billed"
         assert len(self.stack.entries()) == before[0] + len(previewed)
 
@@ -140,6 +153,70 @@ class Trial:
         self._cli("verify", "--repair")
         assert len(self.stack.entries()) == count, "a repair changed right books"
 
+    async def restore_backup(self):
+        """Its keys as they were before some facts, which billing has seen."""
+        self.stack.stop()
+        store, pattern = self.stack.store(), f"citygate:{self.stack.prefix}:*"
+        saved = {key: store.dump(key) for key in store.scan_iter(pattern) if store.ttl(key) == -1}
+        self.stack.start(clock=None)
+        await self.random.choice([self.days_pass, self.facts_change])()
+        await self.stack.settled()
+        await self.approve()
+        await self.stack.settled()
+        self.stack.stop()
+        count = len(self.stack.entries())
+        for key in list(store.scan_iter(pattern)):
+            store.delete(key)
+        for key, value in saved.items():
+            store.restore(key, 0, value)
+        self.stack.start(clock=None)
+        await self.stack.settled()
+        assert len(self.stack.entries()) == count, "a catch-up changed a bill"
+
+    def _in_review(self):
+        return pool.waiting(self.stack) if self.limit is not None else {}
+
+    async def set_review(self):
+        self.limit = self.random.choice(
+            [50, 500, 5000] if self.limit is None else [None, None, 200]
+        )
+        least = self.random.choice([5, 20])
+        self._cli("review", "--limit", self.limit or "off", "--missing-points", least)
+
+    async def approve(self):
+        if items := [f"{name}={item['amount']}" for name, item in self._in_review().items()]:
+            some = self.random.sample(items, min(len(items), 3))
+            self._cli("review", "--approve", *self.random.choice([["all"], ["all"], some]))
+
+    async def desk_work(self):
+        """A waiver for all, an acknowledgement, and an accepted read."""
+        day = max(self.history.any_day(), self.history.first)
+        if "Waived" in self._cli("waive", day, "--reason", "an outage", code=None):
+            sent = (json.loads(raw) for raw in self.stack.raw("gas.waivers"))
+            self.messages += [("waivers", each) for each in sent if "entered_by" in each]
+        await self.stack.settled()
+        for alert in self.stack.open_alerts()[:1]:
+            self._cli("acknowledge", alert["alert_id"], "--reason", "seen")
+        self._cli("accept", "d1", day, "--reason", "right", code=None)
+
+    async def close(self):
+        month = add_months(self.closed, 1) if self.closed else month_of(self.history.first)
+        self._publish(self.history.completing(month))
+        for _ in range(3):
+            await self.stack.settled()
+            await self.approve()
+        await self.stack.settled()
+        told = self._cli("close", month, "--yes", "--out", self.path.parent, code=None)
+        if "Closed" in told:
+            self.closed, self.counts["months closed"] = month, self.counts["months closed"] + 1
+            check_statements(
+                self.stack, [e for e in self.stack.entries() if e["period"][:7] <= month]
+            )
+        else:
+            assert re.search(
+                "month-end|held for want|waiting for review|restore|not among", told
+            ), told
+
     def _settle(self, decisions):
         first = self.history.first
         return settled_months(self.messages, first, self.now, self.tariff, decisions)
@@ -161,6 +238,20 @@ class Trial:
         months = self._settle(decisions)
         right = ledger_of(months)
         held = {(e.kind, e.account_id, e.period) for month in months for e in month.held}
+        for name, item in (items := self._in_review()).items():
+            kind, account_id, period = (
+                split_line_id(name) if name.count("/") > 1 else (0, 0, name[4:])
+            )
+            # Its month's trades wait too, and `settle` decides them.
+            waiting |= {period[:7]} if item["cause"] != "late_reads" else set()
+            held.add(key := (kind, account_id, period))
+            if kind and period not in waiting:
+                assert Decimal(item["amount"]) == right.get(key, 0), item
+                assert Decimal(item["booked_amount"]) == billed.get(key, 0), item
+        self.counts["checks with review"] += bool(items)
+        for entry in stack.entries() if items else ():
+            if review := entry["detail"].get("review"):
+                assert abs(Decimal(entry["amount"]) - Decimal(review["approved_amount"])) <= 5000
         wrong = {
             key: f"billed {billed.get(key)}, not {right.get(key)}"
             for key in sorted((right | billed).keys() - held)
@@ -174,7 +265,12 @@ class Trial:
             for day in (day for day in month.account_days if str(day.gas_day) not in waiting):
                 view = views[day.account_id, str(day.gas_day)]
                 shown = Decimal(view["usage_therms"]), view["estimated_points"], view["status"]
-                assert shown == (day.usage_therms, day.estimated_points, day.status), (view, day)
+                status = (
+                    "held"
+                    if f"daily_cashout/{day.account_id}/{day.gas_day}" in items
+                    else day.status
+                )
+                assert shown == (day.usage_therms, day.estimated_points, status), (view, day)
 
     async def run(self, steps, lead_days=150):
         """`steps` is how many to draw, or their names."""

@@ -11,7 +11,7 @@ from confluent_kafka.admin import NewPartitions, NewTopic
 from citygate.local.jars import find_java, kafka_jars
 from citygate.local.kafka import LocalKafka
 from citygate.local.ports import free_port
-from citygate.messaging.layout import PLANS
+from citygate.messaging.layout import PLANS, REQUIRED
 from tests import facts as f
 from tests.months import Generated, ledger_of
 from tests.stack import LEDGERS, eventually
@@ -110,7 +110,7 @@ def test_topics_made_as_doctor_prints_them_pass(stacks, durable_kafka, redis_url
     create(stack, topics)
     findings = json.loads(stack.cli("doctor", "--json"))["findings"]
     assert {each["level"] for each in findings} == {"ok"}, findings
-    assert f"{len(PLANS)} topics with the right settings." in [each["text"] for each in findings]
+    assert f"{len(REQUIRED)} topics with the right settings." in [each["text"] for each in findings]
 
 
 async def test_a_compacted_topic_is_refused_even_once_mended_but_markers_are_not(

@@ -132,10 +132,13 @@ def test_the_demo_runs_from_a_wheel_and_agrees_with_settle(installed, tmp_path, 
         "is accepted",
         "month end cashout",
         "restated by",
+        "waits for review: the read of 0031016",
+        "2025-01-000004",
     ):
         assert words in story
     assert ("memory only" in story) == (flavour == "tansu")
     demo = tmp_path / "citygate-demo"
+    assert len(list(demo.glob("results/statements/issued-*"))) == 12
     citygate("settle", demo / "inputs", "--month", "2025-01", "--out", tmp_path / "settled")
     for name in ("ledger.csv", "days.csv", "trade-decisions.csv"):
         assert (demo / "results" / name).read_text() == (tmp_path / "settled" / name).read_text()
@@ -146,7 +149,7 @@ async def test_each_command_in_the_compose_file_starts_its_service(new_stack):
     containers = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     ports = {}
     for name, container in containers.items():
-        if name not in ("kafka", "redis"):
+        if name not in ("kafka", "redis", "prometheus"):
             given = {
                 k.removeprefix("CITYGATE_").lower(): v for k, v in container["environment"].items()
             }

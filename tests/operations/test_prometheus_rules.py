@@ -93,6 +93,7 @@ async def test_a_dead_service_and_its_overdue_days_fire_from_anothers_metrics(
             "ClockBehind",
         ),
         ({"citygate_clock_timestamp_seconds": "0+0x60", "citygate_clock_is_wall": "0+0x60"}, None),
+        ({"citygate_waiting_lines": "1+0x60"}, "AwaitingReview"),
         ({"citygate_held_lines": "1+0x60"}, "LinesHeld"),
         ({'citygate_open_alerts{severity="critical"}': "1+0x60"}, "CriticalAlerts"),
         ({'citygate_dead_letters{topic="t"}': "1+0x60"}, "DeadLetters"),

@@ -8,7 +8,7 @@ from citygate.reports.settled import settled_month
 from citygate.reports.statement import write_statements
 from citygate.reports.statement.corrections import corrections_in
 from citygate.reports.statement.figures import statement_of
-from citygate.reports.statement.layout import layout, standing_note
+from citygate.reports.statement.layout import draft, layout, standing_note
 from citygate.reports.statement.names import file_stem
 from citygate.reports.statement.page import as_html
 from citygate.reports.statement.workbook import as_xlsx
@@ -43,15 +43,15 @@ async def test_each_statement_adds_up_to_the_ledger(tmp_path):
 
 
 async def test_a_workbook_holds_the_exact_digits():
-    content = as_xlsx(await statement(worked_example(), "A", "2022-12"))
+    content = as_xlsx(draft(await statement(worked_example(), "A", "2022-12")))
     assert b"<v>615.31</v>" in ZipFile(BytesIO(content)).read("xl/worksheets/sheet1.xml")
 
 
 async def test_text_from_feeds_stays_text():
     source = november(names={"ESCO-B": "<b>B\uffff", "T2": "=1+1", "T6": "#REF!"})
     figures = await statement(source, "<b>B\uffff", "2024-11")
-    assert b"<b>" not in as_html(figures)
-    book = openpyxl.load_workbook(BytesIO(as_xlsx(figures)))
+    assert b"<b>" not in as_html(draft(figures))
+    book = openpyxl.load_workbook(BytesIO(as_xlsx(draft(figures))))
     assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
     assert "'=1+1" in [row[0] for row in book["Trades"].values]
 
@@ -92,3 +92,18 @@ async def test_a_first_entry_is_a_correction_only_after_its_month_has_closed():
     late = await corrections_in(source, "2024-12")
     assert {(each.kind, each.revision) for each in late} == {("pipeline_penalty", 1)}
     assert sum(each.delta for each in late) == 70
+
+
+async def test_a_restatement_before_its_month_ended_is_not_listed_again_in_the_next():
+    source = worked_example()
+    source.publish(
+        nomination("A", "2023-01-01", 0),
+        read("P1", "2022-12-23", 9900),
+        now="2023-01-02T12:00:00-05:00",
+    )
+    assert [each.revision for each in source.entries if each.kind == "daily_cashout"][-1] == 2
+    january = await statement(source, "A", "2023-01")
+    assert january.corrections == []
+    assert b"Draft statement" in as_html(draft(january)) and b"Subtotal" not in as_html(
+        draft(january)
+    )

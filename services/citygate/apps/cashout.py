@@ -3,14 +3,18 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from citygate.rules.alerts import day_alerts, outage_alerts
+from citygate.rules.alerts import outage_alerts
 from citygate.rules.calendar import month_of
 from citygate.rules.daily import Day
+from citygate.rules.month import alerts_of_day
+from citygate.rules.reference import Reference
+from citygate.rules.review import Waiting
 from citygate.rules.trading import monthly_balances
 from citygate.runtime.readiness import by_month
+from citygate.runtime.review import Review, unready
 from citygate.runtime.router import Router
 from citygate.runtime.system import Worker
-from citygate.store import alerts, ledger, results
+from citygate.store import alerts, ledger, results, review
 from citygate.store.state import TRADES, State
 from citygate.store.steps import Step
 from citygate_contracts import topics
@@ -19,6 +23,8 @@ router = Router("cashout")
 router.publisher(topics.SETTLEMENTS, topics.CASHOUTS, topics.BALANCES, topics.ALERTS)
 
 _ACCOUNT_DAYS_PER_STEP = 3000
+Waits = dict[str, list[Waiting]]
+"""By gas day."""
 
 
 @router.job
@@ -45,6 +51,7 @@ def _steps(state: State, most: int) -> Iterator[list[date]]:
 async def _cash_out(worker: Worker, marked: Sequence[date]) -> None:
     system, state = worker.system, await worker.system.store.state(worker.name)
     queue, books = state.queues[worker.name], state.books
+    marked = sorted(set(marked) - await unready(worker, state, marked))
     usage = await system.usage.read(state, [day for day in marked if day >= books.first_gas_day])
     # A day that is still to be counted stays in the queue.
     if not (done := [day for day in marked if day not in usage.pending and str(day) in queue]):
@@ -54,22 +61,36 @@ async def _cash_out(worker: Worker, marked: Sequence[date]) -> None:
         month, known = month_of(ready[0]), usage.known_accounts
         reference = await system.facts.reference(month, books.tariff, usage.uncounted, ready, known)
         days = [Day(day, usage.tallies, reference, books.tariff, books.now) for day in ready]
-        lines = [line for day in days for line in day.lines]
-        entries = await ledger.book(
-            step, lines, list(map(str, ready)), ["daily_cashout"], reference
-        )
-        await _publish_results(step, month, days)
-        await _raise_alerts(step, days, known)
+        entries, waiting = await _book(step, days, reference)
+        await _publish_results(step, month, days, waiting)
+        await _raise_alerts(step, days)
         _pass_on(step, month, days)
         worker.counts.update(days=len(days), entries=entries)
     await step.finish(map(str, done))
 
 
-async def _publish_results(step: Step, month: str, days: Sequence[Day]) -> None:
-    totals, uncounted = await results.of_month(step.store, month)
+async def _book(step: Step, days: Sequence[Day], reference: Reference) -> tuple[int, Waits]:
+    """Returns how many entries it took, and what waits for review instead."""
+    desk = Review(step.store, step.state)
+    verdicts = {str(day.gas_day): await desk.of_day(day) for day in days}
+    cleared = {
+        name: note for each in verdicts.values() for name, note in (each.cleared or {}).items()
+    }
+    lines = [line for day in days for line in day.lines]
+    entries = await ledger.book(
+        step, lines, list(verdicts), ["daily_cashout"], reference, cleared if desk.is_on else None
+    )
+    await review.list_waiting(
+        step, waiting := {day: each.waiting for day, each in verdicts.items()}
+    )
+    return entries, waiting
+
+
+async def _publish_results(step: Step, month: str, days: Sequence[Day], waiting: Waits) -> None:
+    totals, uncounted, in_review = await results.of_month(step.store, month)
     for day in days:
-        await results.publish_day(step, day, totals)
-        if str(day.gas_day) in uncounted and not day.waits_for:
+        await results.publish_day(step, day, totals, waiting[period := str(day.gas_day)])
+        if period in in_review or (period in uncounted and not day.waits_for):
             step.write.mark("settlement", TRADES)
     decisions = await ledger.decisions(step.store, month)
     await results.publish_balances(
@@ -77,10 +98,10 @@ async def _publish_results(step: Step, month: str, days: Sequence[Day]) -> None:
     )
 
 
-async def _raise_alerts(step: Step, days: Sequence[Day], known_accounts: frozenset[str]) -> None:
+async def _raise_alerts(step: Step, days: Sequence[Day]) -> None:
     tariff, now = step.state.books.tariff, step.state.books.now
     scopes = [alerts.cashout_scope(str(day.gas_day)) for day in days]
-    raised = [alert for day in days for alert in day_alerts(day, known_accounts, tariff, now)]
+    raised = [alert for day in days for alert in alerts_of_day(day, step.state.books)]
     for day in days:
         if now and day.gas_day == tariff.last_booked_day(now) and not day.waits_for:
             scopes.append(alerts.OUTAGES)

@@ -7,9 +7,11 @@ from typing import get_args
 from citygate.rules.month import Outcome, fees_of_day, fees_of_month
 from citygate.rules.reference import Reference
 from citygate.runtime.readiness import by_month, is_calculated
+from citygate.runtime.review import Review, Verdict, of_kinds
 from citygate.runtime.router import Router
 from citygate.runtime.system import Worker
-from citygate.store import alerts, ledger, results
+from citygate.store import alerts, ledger, results, review
+from citygate.store.state import TRADES
 from citygate.store.steps import Step
 from citygate_contracts import topics
 from citygate_contracts.fields import Kind
@@ -34,25 +36,31 @@ async def _charge_month(worker: Worker, month: str) -> None:
         return
     step = worker.step(state, marks.values())
     facts = await worker.system.facts.reference(month, books.tariff, {})
+    desk, cause = Review(store, state), ""
     for day in sorted(map(date.fromisoformat, marks)):
-        accounts, is_whole, uncounted = await results.of_day(store, day)
+        accounts, is_whole, uncounted, in_review = await results.of_day(store, day)
         # A day that is being rewritten is marked again once it is whole.
         if is_whole and day >= books.first_gas_day:
-            reference = replace(facts, uncounted=uncounted)
-            await _book(
-                worker, step, str(day), fees_of_day(day, accounts, reference, books), reference
-            )
-    totals, uncounted = await results.of_month(store, month)
-    reference = replace(facts, uncounted=uncounted)
-    monthly = fees_of_month(month, list(totals.values()), reference, books)
-    await _book(worker, step, month, monthly, reference)
+            reference, held_for = replace(facts, uncounted=uncounted), in_review.get(str(day), "")
+            fees = fees_of_day(day, accounts, reference, books)
+            verdict = await desk.of_fees(day, accounts, fees[0], reference, KINDS, held_for)
+            await _book(worker, step, str(day), fees, reference, verdict)
+            cause = cause or verdict.cause
+    found = await results.of_month(store, month)
+    reference = replace(facts, uncounted=found.uncounted)
+    monthly = fees_of_month(month, list(found.totals.values()), reference, books)
+    verdict = await desk.of_month(month, found, reference, cause)
+    await _book(worker, step, month, monthly, reference, verdict)
+    if await review.list_waiting(step, {month: of_kinds(verdict.waiting, KINDS)}):
+        step.write.mark("settlement", TRADES, month)
     step.write.note_change(month)
     await step.finish(marks)
 
 
 async def _book(
-    worker: Worker, step: Step, period: str, fees: Outcome, reference: Reference
+    worker: Worker, step: Step, period: str, fees: Outcome, reference: Reference, verdict: Verdict
 ) -> None:
     lines, raised = fees
-    worker.counts.update(entries=await ledger.book(step, lines, [period], KINDS, reference))
+    entries = await ledger.book(step, lines, [period], KINDS, reference, verdict.cleared)
+    worker.counts.update(entries=entries)
     await alerts.reconcile(step, [alerts.fee_scope(period)], raised)

@@ -5,7 +5,7 @@ from datetime import date
 from citygate.runtime.arrivals import Arrivals
 from citygate.runtime.facts import store_facts
 from citygate.runtime.router import Router
-from citygate.store.state import Write
+from citygate.store.state import ALERTS, Write
 from citygate_contracts import OfoNotice
 
 router = Router("ofo")
@@ -18,3 +18,4 @@ async def take_notices(arrivals: Arrivals) -> None:
 
 def _mark_its_days(write: Write, notice: OfoNotice) -> None:
     write.mark_days("cashout", notice.first_gas_day, notice.last_gas_day or date.max)
+    write.mark("clock", ALERTS)

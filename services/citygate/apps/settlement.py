@@ -3,20 +3,25 @@
 from collections.abc import Mapping, Sequence
 
 from citygate.rules import alerts as alert_rules
+from citygate.rules.calendar import last_day
 from citygate.rules.month import Books, month_end
 from citygate.rules.reference import Versions
 from citygate.rules.trading import changed_since, decide, month_of_trade, monthly_balances
 from citygate.runtime.arrivals import Arrivals
 from citygate.runtime.facts import store_changes
 from citygate.runtime.readiness import calculated, is_calculated
+from citygate.runtime.review import Review, of_kinds
 from citygate.runtime.router import Router
 from citygate.runtime.system import Worker
-from citygate.store import alerts, facts, ledger, results
+from citygate.store import alerts, facts, ledger, results, review
+from citygate.store.results import MonthResults
 from citygate.store.state import TRADES, State, Write
 from citygate_contracts import TradeDecision, topics
 
 router = Router("settlement")
 router.publisher(topics.TRADE_DECISIONS, topics.SETTLEMENTS, topics.ALERTS)
+
+KINDS = ("month_end_cashout",)
 
 
 @router.subscriber("gas.trades")
@@ -52,8 +57,7 @@ async def _review_trades(worker: Worker, state: State) -> None:
     system, store, tariff = worker.system, worker.system.store, state.books.tariff
     trades, decided = await system.facts.versions("trades"), await ledger.decisions(store)
     for month in sorted(_months_to_decide(trades, decided, state.books)):
-        # A month with a day that cannot be counted has no balances to judge a trade by.
-        if not (await results.of_month(store, month)).uncounted:
+        if not await _is_in_doubt(worker, state, month, await results.of_month(store, month)):
             await _decide(worker, month)
             return
     raised = [
@@ -64,6 +68,15 @@ async def _review_trades(worker: Worker, state: State) -> None:
     ]
     await alerts.reconcile(step := worker.step(state), [alerts.TRADES], raised)
     await step.finish([TRADES])
+
+
+async def _is_in_doubt(worker: Worker, state: State, month: str, found: MonthResults) -> bool:
+    """Then it has no balances to judge a trade by. The month-end rests on trades, so holds none."""
+    if found.uncounted or found.in_review:
+        return True
+    reference = await worker.system.facts.reference(month, state.books.tariff, {})
+    waiting = (await Review(worker.system.store, state).of_month(month, found, reference)).waiting
+    return any(each.holds_others and each not in of_kinds(waiting, KINDS) for each in waiting)
 
 
 def _months_to_decide(
@@ -87,12 +100,13 @@ async def _decide(worker: Worker, month: str) -> None:
     await calculated(store, month)
 
     state = await store.state("cashout")
-    totals, uncounted = await results.of_month(store, month)
-    if uncounted or not is_calculated(state, month, 0) or not state.books.is_month_booked(month):
+    found = await results.of_month(store, month)
+    is_ready = is_calculated(state, month, 0) and state.books.is_month_booked(month)
+    if not is_ready or await _is_in_doubt(worker, state, month, found):
         return
     known = (await system.usage.read(state, [])).known_accounts
     decided, arrivals = await ledger.decisions(store), await facts.trade_arrivals(store)
-    new = decide(month, trades, decided, totals.values(), known, state.books.tariff, arrivals)
+    new = decide(month, trades, decided, found.totals.values(), known, state.books.tariff, arrivals)
     await ledger.announce_decisions(step := worker.step(state), new)
     await step.finish()
     worker.counts.update(decisions=len(new))
@@ -100,12 +114,15 @@ async def _decide(worker: Worker, month: str) -> None:
 
 async def _cash_out_month(worker: Worker, state: State, month: str) -> None:
     system, store, books = worker.system, worker.system.store, state.books
-    totals, uncounted = await results.of_month(store, month)
-    balances = monthly_balances(totals.values(), (await ledger.decisions(store, month)).values())
-    reference = await system.facts.reference(month, books.tariff, uncounted)
+    found, decided = await results.of_month(store, month), await ledger.decisions(store, month)
+    balances = monthly_balances(found.totals.values(), decided.values())
+    reference = await system.facts.reference(month, books.tariff, found.uncounted)
     lines, raised = month_end(month, balances, reference, books)
     step = worker.step(state, [state.queues[worker.name][month]])
-    entries = await ledger.book(step, lines, [month], ["month_end_cashout"], reference)
+    verdict = await Review(store, state).of_month(month, found, reference)
+    entries = await ledger.book(step, lines, [month], KINDS, reference, verdict.cleared)
+    if await review.list_waiting(step, {month: of_kinds(verdict.waiting, KINDS)}):
+        step.write.mark_days("fees", last_day(month), last_day(month))
     await alerts.reconcile(step, [alerts.cashout_scope(month)], raised)
     step.write.note_change(month)
     await step.finish([month])

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from citygate.cli import files, recovery, reports, serving, streaming, tariff
+from citygate.cli import desk, files, recovery, reports, serving, streaming, tariff
 from citygate.errors import CitygateError
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serving, files, tariff, streaming, reports, recovery):
+for commands in (serving, files, tariff, streaming, desk, reports, recovery):
     commands.register(app)
 
 

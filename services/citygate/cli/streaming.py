@@ -17,7 +17,7 @@ from citygate.cli.options import (
 )
 from citygate.cli.terminal import on_system, print_json, progress_bar, run, settings_from
 from citygate.errors import BadInputError, CitygateError
-from citygate.nouns import counted
+from citygate.nouns import counted, listed
 
 if TYPE_CHECKING:
     from citygate.operations.status import Status
@@ -89,9 +89,18 @@ def _waiting(status: "Status") -> list[str]:
     ]
 
 
+def _review(status: "Status") -> str:
+    if status.review_limit is None:
+        return ""
+    waiting = f"{counted(len(status.waiting), 'item')} waiting: {listed(status.waiting)}"
+    return f"over ${status.review_limit:,}; {waiting if status.waiting else 'nothing waits'}"
+
+
 def _show(status: "Status") -> None:
     clock = status.clock.isoformat(timespec="seconds") if status.clock else "not set"
     up = sorted({worker.service for worker in status.workers})
+    seen = status.acknowledged
+    unseen = [alert for alert in status.alerts if alert.alert_id not in seen]
     rows = {
         "Clock": f"{clock} ({status.clock_mode or 'no clock service yet'})",
         "Books": f"from {status.first_gas_day}, under {status.tariff}",
@@ -99,17 +108,19 @@ def _show(status: "Status") -> None:
         "Down": ", ".join(status.down),
         "Lag": "; ".join(_waiting(status)) or "0, and nothing waits to be calculated or published",
         "Held": counted(len(status.held_lines), "line") if status.held_lines else "",
-        "Alerts": f"{len(status.alerts):,} open",
+        "Review": _review(status),
+        "Closed": status.closed_through and f"through {status.closed_through}",
+        "Alerts": f"{len(unseen):,} open" + f", {len(seen):,} acknowledged" * bool(seen),
     }
     for name, text in rows.items():
         if text:
             print(f"{name:<7}{text}")
     # One of each code before a second of any, so that no kind of trouble is crowded out.
-    firsts = {alert.code: alert for alert in reversed(status.alerts)}
-    shown = sorted(status.alerts, key=lambda alert: firsts[alert.code] is not alert)[:_ALERTS_SHOWN]
-    for alert in (alert for alert in status.alerts if alert in shown):
+    firsts = {alert.code: alert for alert in reversed(unseen)}
+    shown = sorted(unseen, key=lambda alert: firsts[alert.code] is not alert)[:_ALERTS_SHOWN]
+    for alert in (alert for alert in unseen if alert in shown):
         print(f"  {alert.severity:<9}{alert.code}: {alert.message}")
-    if more := len(status.alerts) - len(shown):
+    if more := len(unseen) - len(shown):
         print(f"  and {more:,} more; --json lists them all")
 
 
@@ -168,12 +179,12 @@ def export(
     chosen = _one_month(month, month_flag)
     settings = settings_from(kafka=kafka, redis=redis).with_servers(need_kafka=False)
 
-    async def write() -> dict[str, list[str]]:
+    async def write() -> list[str]:
         async with aclosing(StoreSource(settings)) as source:
             return await export_month(source, chosen, out)
 
-    for line_id, missing in run(write()).items():
-        print(f"Held: {line_id} waits for {', '.join(missing)}.", file=sys.stderr)
+    for note in run(write()):
+        print(note, file=sys.stderr)
     print(f"Wrote ledger.csv, days.csv and trade-decisions.csv to {out}.")
 
 

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from citygate.cli.options import JsonOption, KafkaOption, RedisOption, TariffOption
-from citygate.cli.terminal import on_system, print_json, settings_from
-from citygate.errors import CitygateError
+from citygate.cli.terminal import confirm, on_system, print_json, settings_from
 from citygate.nouns import counted
 
 if TYPE_CHECKING:
@@ -118,15 +117,8 @@ def apply(
 
     if not (previewed := on_system(settings, look)) or dry_run:
         return
-    try:
-        agreed = yes or input("Apply it and restate these lines? [y/N] ").strip().lower() in (
-            "y",
-            "yes",
-        )
-    except EOFError:
-        agreed = False
-    if not agreed:
-        raise CitygateError("Nothing was changed. Answer y, or pass --yes, to apply it.")
+    if not yes:
+        confirm("Apply it and restate these lines?", "apply it")
     on_system(settings, lambda system: tariff_change.apply(system, previewed, tariff))
     print("Applied. Running services follow it now; point CITYGATE_TARIFF at it, or unset that.")
 

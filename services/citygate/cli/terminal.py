@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from citygate.cli.options import parse_day
+from citygate.errors import CitygateError
 
 if TYPE_CHECKING:
     from citygate.runtime.system import System
@@ -63,3 +64,12 @@ def print_json(value: object) -> None:
     from pydantic_core import to_json
 
     print(to_json(value, indent=2).decode())
+
+
+def confirm(question: str, doing: str) -> None:
+    try:
+        answer = input(f"{question} [y/N] ").strip().lower()
+    except EOFError:
+        answer = ""
+    if answer not in ("y", "yes"):
+        raise CitygateError(f"Nothing was changed. Answer y, or pass --yes, to {doing}.")

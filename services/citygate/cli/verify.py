@@ -21,9 +21,9 @@ def _show(verdicts: Sequence["Verdict"]) -> None:
         print("The books have no month yet.")
     for each in verdicts:
         found = counted(len(each.differences), "difference") if each.differences else "all agree"
-        notes = (
-            f", {each.held} held" * bool(each.held) + ", from daily totals" * each.reads_archived
-        )
+        notes = f", {each.held} held" * bool(each.held)
+        notes += f", {each.waiting} waiting for review" * bool(each.waiting)
+        notes += ", from daily totals" * each.reads_archived
         print(f"{each.month}: {counted(each.lines, 'line')}{notes}; {found}.")
         print(*(f"  {difference}\n" for difference in each.differences), sep="", end="")
 

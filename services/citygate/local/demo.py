@@ -12,20 +12,25 @@ from rich.markup import escape
 
 from citygate.errors import CitygateError
 from citygate.local.ports import free_port
-from citygate.local.sample_month import DAYS, MONTH, Named, SampleMonth, Scene
+from citygate.local.sample_month import DAYS, MONTH, REVIEW_LIMIT, Named, SampleMonth, Scene
 from citygate.local.up import running_servers
 from citygate.messaging.kafka import Offsets
 from citygate.messaging.layout import LEDGERS
+from citygate.operations import closing
+from citygate.operations.desk import approve
 from citygate.operations.export import export_month
+from citygate.operations.issued import write_files
 from citygate.operations.publishing import publish_facts, publish_tick
 from citygate.operations.registry import SERVICES
 from citygate.operations.running import hosting
 from citygate.operations.source import StoreSource
 from citygate.operations.status import caught_up
 from citygate.reports.csv_text import write_csv
-from citygate.reports.statement import write_statements
-from citygate.reports.summary import accounts_table
-from citygate.reports.wording import who_pays
+from citygate.reports.desk_text import statements_text
+from citygate.reports.review import review_list
+from citygate.reports.wording import dollars, who_pays
+from citygate.rules.controls import SETTINGS
+from citygate.runtime.decisions import signed
 from citygate.runtime.host import Host
 from citygate.runtime.startup import connected
 from citygate.runtime.system import System
@@ -38,8 +43,8 @@ _PATIENCE_SECONDS = 120
 
 
 class _Narrator:
-    def __init__(self, system: System, console: Console) -> None:
-        self._system, self._console = system, console
+    def __init__(self, system: System, source: StoreSource, console: Console) -> None:
+        self._system, self._source, self._console = system, source, console
         self._seen: Offsets = {}
         self.published: list[Named] = []
 
@@ -55,7 +60,7 @@ class _Narrator:
             return f"{trade.month:<10} {what} is [bold]{trade.status}[/]"
         alert = Alert.model_validate_json(raw)
         # These come and go while a day's facts are still arriving in any order.
-        if alert.code in ("unenrolled_read", "unknown_account"):
+        if alert.code in ("unenrolled_read", "unknown_account", "awaiting_review"):
             return None
         about = escape("; ".join(alert.examples[:2]))
         return f"[yellow]{alert.subject:<10} alert {alert.status}: {alert.code}[/] [dim]{about}[/]"
@@ -68,16 +73,41 @@ class _Narrator:
             self.published += scene.facts
             await publish_facts(kafka, ((n, str(f.key[0]), f.to_bytes()) for n, f in scene.facts))
             await publish_tick(kafka, scene.now)
-            await asyncio.wait_for(caught_up(self._system), _PATIENCE_SECONDS)
-            ends = await kafka.ends(_WATCHED)
-            lines = [
-                self._line(t, r.value or b"")
-                async for t, own in kafka.read(ends, self._seen)
-                for r in own
+            await self._tell_news()
+            waiting = [
+                each for each in (await review_list(self._source)).items if each.cause != "others"
             ]
-            self._seen = ends
-            for line in sorted(filter(None, lines)):
-                self._console.print(f"  {line}", soft_wrap=True)
+            for item in waiting:
+                why = "" if scene.approves else f": {(item.facts or [item.reason])[0]}"
+                told = f"{item.line_id} at {dollars(item.amount)} waits for review{why}"
+                self._console.print(f"  [magenta]{escape(told)}[/]", soft_wrap=True)
+            if waiting and scene.approves:
+                self._console.print("  [magenta]The operator finds them right, and approves.[/]")
+                await approve(self._system, None, signed("the demo's operator"))
+                await self._tell_news()
+
+    async def _tell_news(self) -> None:
+        kafka = self._system.kafka
+        await asyncio.wait_for(caught_up(self._system), _PATIENCE_SECONDS)
+        ends = await kafka.ends(_WATCHED)
+        lines = [
+            self._line(t, r.value or b"")
+            async for t, own in kafka.read(ends, self._seen)
+            for r in own
+        ]
+        self._seen = ends
+        for line in sorted(filter(None, lines)):
+            self._console.print(f"  {line}", soft_wrap=True)
+
+    async def close(self, out: Path) -> None:
+        system = self._system
+        self._console.print("\n[bold cyan]The month is closed, and its statements are issued.[/]")
+        proposal = await closing.propose(system, self._source, MONTH, None, "Example Gas")
+        assert proposal, "the books are new"
+        await closing.issue(system, proposal, signed("the demo's operator"))
+        await write_files(system.kafka, MONTH, await closing.complete(system, MONTH), out)
+        for line in statements_text(proposal.statements):
+            self._console.print(f"  {line}", soft_wrap=True, markup=False)
 
 
 def _write_inputs(folder: Path, facts: Sequence[Named]) -> None:
@@ -92,17 +122,17 @@ def _write_inputs(folder: Path, facts: Sequence[Named]) -> None:
 async def _tell(settings: Settings, out: Path, console: Console) -> None:
     sample, source = SampleMonth(shipped()), StoreSource(settings)
     async with connected(settings) as system:
-        narrator = _Narrator(system, console)
+        narrator = _Narrator(system, source, console)
         await narrator.play(sample.month())
         balances = (await source.facts(MONTH)).settled.balances
         await narrator.play(sample.afterwards({a: b.balance_therms for a, b in balances.items()}))
+        await narrator.close(out / "results" / "statements")
     await export_month(source, MONTH, out / "results")
-    await write_statements(source, MONTH, out / "results" / "statements")
     _write_inputs(out / "inputs", narrator.published)
-    console.print("", accounts_table((await source.facts(MONTH)).settled))
     await source.aclose()
     console.print(
-        f"The results and statements are in {out / 'results'}, and the facts in {out / 'inputs'}.\n"
+        f"\nThe results and statements are in {out / 'results'}, "
+        f"and the facts in {out / 'inputs'}.\n"
         f"Next: citygate explain BIRCH {DAYS[20]} --dir {out / 'inputs'}\n"
         "These figures rest on assumed tariff values: see `citygate tariff show`.",
         soft_wrap=True,
@@ -142,6 +172,8 @@ def demo(given: Settings, out: Path, *, serve: bool) -> None:
             "first_gas_day": DAYS[0],
             "clock": "manual",
             "replicas": None,
+            **dict.fromkeys(SETTINGS),
+            "review_limit": REVIEW_LIMIT,
             "http_port": 0 if given.http_port is None and not serve else given.http_port,
         }
     )

@@ -21,6 +21,7 @@ _COLD = {19: 126, 20: 141, 21: 152, 22: 147, 23: 133}
 _LEANING = {"BIRCH": -25, "CEDAR": 30, "MAPLE": 0, "SUMAC": -10}
 """Each ESCO's habitual error, in thousandths."""
 _FAILED, _FAILED_DAYS = "0031009", range(13, 17)
+REVIEW_LIMIT = Decimal(2500)
 _MISREAD, _MISREAD_DAY = "0031016", DAYS[8]
 
 Named = tuple[str, Fact]
@@ -33,6 +34,8 @@ class Scene:
     now: datetime
     facts: list[Named] = field(default_factory=list)
     story: str = ""
+    approves: bool = False
+    """Whether the operator then approves all that waits for review."""
 
 
 def _fact(name: str, **fields: Any) -> Named:
@@ -111,6 +114,12 @@ class SampleMonth:
         facts = [*self._nominations(day), *self._prices(day), *self._reads(day)]
         return Scene(self._tariff.booked_at(day), facts)
 
+    def _correction(self, now: datetime, thousandths: int, **more: Any) -> Named:
+        tenths = self._usage[_MISREAD, _MISREAD_DAY] * thousandths // 1000
+        return self._read(
+            _MISREAD, _MISREAD_DAY, tenths, source="correction", received_at=now, **more
+        )
+
     def month(self) -> list[Scene]:
         scenes = {day.day: self._day(day) for day in DAYS}
         scenes[1].facts[:0] = self._opening()
@@ -119,7 +128,12 @@ class SampleMonth:
         ].story = (
             f"{len(ACCOUNTS)} ESCOs serve {len(self._points)} meters. Small imbalances are carried."
         )
-        scenes[_MISREAD_DAY.day].story = f"Meter {_MISREAD} slips a decimal point."
+        scenes[
+            _MISREAD_DAY.day
+        ].story = f"Meter {_MISREAD} slips a decimal point. Review holds the day."
+        corrected = scenes[_MISREAD_DAY.day + 1]
+        corrected.story = "The read is corrected. Billing never saw the slip."
+        corrected.facts.append(self._correction(corrected.now, 1000))
         scenes[_FAILED_DAYS[0]].story = f"Meter {_FAILED} fails for four days, and is estimated."
         scenes[19].story = "A cold snap begins. Prices climb, and most ESCOs deliver too little."
         scenes[21].story = "The Company declares a Type II OFO, and a pipeline charges a penalty."
@@ -139,11 +153,13 @@ class SampleMonth:
                 amount="8250.00",
             ),
         ]
+        for day in range(19, 32):
+            scenes[day].approves = True
         scenes[31].story = "The last day is booked, and with it the monthly fees."
         return list(scenes.values())
 
     def afterwards(self, balances: Mapping[str, Decimal]) -> list[Scene]:
-        """The longest account sells to the shortest; then the close, and a late correction."""
+        """The longest account sells to the shortest; then the month-end, and a late correction."""
         closes = self._tariff.month_end_at(MONTH)
         seller, buyer = (
             max(balances, key=balances.__getitem__),
@@ -162,16 +178,15 @@ class SampleMonth:
         )
         days = days_from(DAYS[-1] + DAY, self._tariff.gas_day_at(closes))
         february = [fact for day in days for fact in self._day(day).facts]
-        usage = self._usage[_MISREAD, _MISREAD_DAY]
-        correction = self._read(
-            _MISREAD, _MISREAD_DAY, usage, source="correction", received_at=closes
-        )
+        correction = self._correction(closes, 1040, revision=2)
         return [
             Scene(submitted_at, [trade], f"{seller} is long and {buyer} is short, so they trade."),
-            Scene(closes, february, "Trading closes, and what is left is cashed out."),
+            Scene(
+                closes, february, "Trading closes, and what is left is cashed out.", approves=True
+            ),
             Scene(
                 closes + timedelta(hours=2),
                 [correction],
-                f"After the close, the Company corrects meter {_MISREAD}.",
+                f"A test finds that meter {_MISREAD} ran 4% slow that day.",
             ),
         ]

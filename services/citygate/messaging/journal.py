@@ -9,8 +9,9 @@ import msgspec
 from msgspec import Struct
 
 from citygate.errors import RefusedError
+from citygate.messaging.decisions import Decision, MonthClosed, Signed
 from citygate.messaging.kafka import Kafka, Offsets, Record
-from citygate.messaging.layout import BOOKS
+from citygate.messaging.layout import BOOKS, CLOSING, REQUIRED
 
 
 class Opened(Struct, tag="opened"):
@@ -56,6 +57,7 @@ Entry = (
     | DeadLettersResolved
     | PartitionsFixed
     | StoreClaimed
+    | Decision
 )
 _DECODER = msgspec.json.Decoder(Entry)
 
@@ -71,6 +73,8 @@ class Journal:
     clock_mode: str = ""
     partitions: dict[str, int] = field(default_factory=dict)
     generation: str = ""
+    decisions: list[Decision] = field(default_factory=list)
+    closes: dict[str, MonthClosed] = field(default_factory=dict)
     ends: Offsets = field(default_factory=dict)
     """How far it has been read."""
 
@@ -96,6 +100,12 @@ class Journal:
                 self.partitions = entry.counts | self.partitions
             case StoreClaimed():
                 self.generation = entry.generation
+            case MonthClosed():
+                if entry.after == max(self.closes, default=""):
+                    self.closes[entry.month] = entry
+                    self.decisions.append(entry)
+            case Signed():
+                self.decisions.append(entry)
 
 
 async def append(kafka: Kafka, entry: Entry) -> None:
@@ -125,3 +135,7 @@ async def read_journal(kafka: Kafka, earlier: Journal | None = None) -> Journal 
     if journal:
         journal.ends = ends
     return journal
+
+
+def topics_in_use(journal: Journal | None) -> list[str]:
+    return [*REQUIRED, *(CLOSING if journal and journal.closes else ())]

@@ -43,6 +43,7 @@ class Record(Protocol):
     partition: int
     offset: int
     timestamp: int
+    key: bytes | None
     value: bytes | None
 
 
@@ -186,12 +187,12 @@ class Kafka:
                         return {native[each]: max(at.offset, 0) for each, at in found.items()}
                     await asyncio.sleep(0.02)
 
-    async def publish(self, records: Iterable[Outgoing], partition: int | None = None) -> None:
-        """Returns once Kafka has confirmed them all."""
+    async def publish(self, records: Iterable[Outgoing], partition: int | None = None) -> list[Any]:
+        """Returns once Kafka has confirmed them all, with the `partition` and `offset` of each."""
         with explained(self.settings):
             async with asyncio.timeout(DEADLINE_SECONDS):
                 send, prefix = self._producer.send, self.prefix
-                await confirmed(
+                return await confirmed(
                     [await send(prefix + t, value, key, partition) for t, key, value in records]
                 )
 

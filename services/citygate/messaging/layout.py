@@ -6,6 +6,7 @@ from citygate_contracts import INPUTS, topics
 
 BOOKS = "gas.internal.books"
 """The journal."""
+STATEMENT_FILES = "gas.internal.statements"
 WOKEN = ("metering", "cashout", "settlement", "fees", "clock")
 LEDGERS = (topics.SETTLEMENTS, topics.FEES)
 VIEWS = (topics.CASHOUTS, topics.BALANCES)
@@ -37,7 +38,7 @@ _LATEST = {"cleanup.policy": "compact"}
 _BRIEF = {"cleanup.policy": "delete", "retention.ms": "3600000", "segment.ms": "3600000"}
 _BY_POINT = ("meter-reads", "interval-reads", "register-reads", "enrollments")
 
-PLANS = {
+_ALWAYS = {
     **{kind.topic: TopicPlan(name in _BY_POINT, _STAMPED) for name, kind in INPUTS.items()},
     topics.CLOCK: TopicPlan(False, _STAMPED),
     BOOKS: TopicPlan(False, _STAMPED),
@@ -50,3 +51,7 @@ PLANS = {
     topics.STATUS: TopicPlan(False, _BRIEF),
     **{notices(service): TopicPlan(False, _BRIEF) for service in WOKEN},
 }
+CLOSING = {STATEMENT_FILES: TopicPlan(False, _FOREVER), topics.STATEMENTS: TopicPlan(False, _ROOMY)}
+"""Created at the first close of a month."""
+PLANS = _ALWAYS | CLOSING
+REQUIRED = tuple(_ALWAYS)

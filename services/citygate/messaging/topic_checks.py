@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from citygate.messaging.kafka import Kafka
-from citygate.messaging.layout import LEDGERS, MAX_RECORD_BYTES, PLANS
+from citygate.messaging.layout import LEDGERS, MAX_RECORD_BYTES, PLANS, REQUIRED
 from citygate.messaging.topic_setup import topic_settings
 
 _LARGEST_ENTRY_BYTES = MAX_RECORD_BYTES // 4
@@ -89,9 +89,7 @@ def _weaknesses(
     yield from (weakness for weakness, holds in found.items() if holds)
 
 
-async def weak_topics(
-    kafka: Kafka, names: Collection[str] = tuple(PLANS)
-) -> dict[Weakness, list[str]]:
+async def weak_topics(kafka: Kafka, names: Collection[str] = REQUIRED) -> dict[Weakness, list[str]]:
     """Each weakness, with the full names of the topics that have it."""
     if kafka.is_tansu:
         return {}

@@ -12,7 +12,7 @@ from aiokafka.protocol.admin import DescribeConfigsRequest
 from citygate.errors import RefusedError, UnreachableError
 from citygate.messaging.connection import DEADLINE_SECONDS, explained
 from citygate.messaging.kafka import Kafka
-from citygate.messaging.layout import MAX_RECORD_BYTES, PLANS
+from citygate.messaging.layout import MAX_RECORD_BYTES, PLANS, REQUIRED
 from citygate.settings import Settings
 
 _OPTIONAL = {
@@ -131,7 +131,7 @@ async def create_topics(kafka: Kafka, names: Collection[str], *, validate_only: 
             raise RefusedError(f"Kafka would not create the topic {kafka.prefix}{name}: {reason}")
 
 
-async def ensure_topics(kafka: Kafka, names: Collection[str] = tuple(PLANS)) -> None:
+async def ensure_topics(kafka: Kafka, names: Collection[str] = REQUIRED) -> None:
     existing = await kafka.described(names)
     if not (missing := [name for name in names if name not in existing]):
         return

@@ -3,6 +3,8 @@
 Only what may have been lost is read. Each step can be taken again, should its process die.
 """
 
+from dataclasses import replace
+
 from citygate.apps.cashout import cash_out_marked_days
 from citygate.apps.clock.ticks import pass_deadlines
 from citygate.messaging.gaps import check_nothing_lost
@@ -17,7 +19,7 @@ from citygate.points.counting import count_days
 from citygate.points.facts import TABLES
 from citygate.points.tallies import HISTORY
 from citygate.points.transactions import post
-from citygate.rules.month import Books
+from citygate.runtime.decisions import follow_decisions
 from citygate.runtime.healing import Healer
 from citygate.runtime.intake import BULK_RECORDS, Intake, IntakeStoppedError
 from citygate.runtime.losses import consumed_offsets, out_of_step
@@ -61,7 +63,7 @@ async def _follow_tariff(system: System, journal: Journal) -> None:
     for tariff in applied[len(applied) - missed :]:
         altered = await first_altered_day(store, books, tariff)
         recounts += [altered.toordinal()] if altered else []
-        books = Books(tariff, books.first_gas_day, books.now)
+        books = replace(books, tariff=tariff)
     # A shard may have counted under a tariff that came and went, all unknown to these books.
     most = max(shard.meta.recounts for shard in await load_all(store, state))
     if most > len(recounts):
@@ -143,6 +145,7 @@ async def catch_up(system: System) -> None:
     await _reconcile_shards(system)
     await _follow_tariff(system, journal)
     restored = await restore_published(system, since, journal.resolved)
+    await follow_decisions(system)
     await _take_inputs(system, journal, restored.dead_letters)
     await _follow_clock(system, journal)
     while await count_days(system):

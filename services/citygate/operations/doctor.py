@@ -7,13 +7,15 @@ from typing import Literal
 from citygate.errors import CitygateError
 from citygate.messaging.brokers import shown
 from citygate.messaging.fencing import UNFENCED, why_no_fencing
-from citygate.messaging.journal import read_journal
+from citygate.messaging.journal import read_journal, topics_in_use
 from citygate.messaging.kafka import Kafka
-from citygate.messaging.layout import BOOKS, PLANS, WOKEN, notices
+from citygate.messaging.layout import BOOKS, PLANS, REQUIRED, WOKEN, notices
 from citygate.messaging.rights import may_join, topic_rights
 from citygate.messaging.topic_checks import told, weak_topics
 from citygate.messaging.topic_setup import create_topics, partitions_of, settings_of
 from citygate.nouns import counted
+from citygate.rules.month import Books
+from citygate.runtime.clock_mode import starting_in_the_past
 from citygate.runtime.router import Router
 from citygate.settings import Settings
 from citygate.store.connection import connect
@@ -39,13 +41,15 @@ class Doctor:
         self._settings, self._services = settings, services
         self._books: dict[str, str] = {}
         """The id of the books that each server holds, or nothing. Unknown if it is left out."""
-        self._in_use = False
+        self._in_use, self._in_the_past = False, ""
 
     async def _tariff(self) -> AsyncIterator[Said]:
         tariff = load_tariff(self._settings.tariff)
         if self._settings.require_filed_tariff:
             check_filed(tariff)
         yield "ok", f"{tariff.name} can be read."
+        if (first := self._settings.first_gas_day) and self._settings.clock == "wall":
+            self._in_the_past = starting_in_the_past(Books(tariff, first, None))
 
     async def _brokers(self, kafka: Kafka) -> AsyncIterator[Said]:
         brokers = kafka.brokers
@@ -65,14 +69,14 @@ class Doctor:
     async def _rights(self, kafka: Kafka) -> AsyncIterator[Said]:
         written = {BOOKS, topics.STATUS, topics.DEAD_LETTERS, *map(notices, WOKEN)}
         written.update(*(service.publishes for service in self._services))
-        granted = {} if kafka.is_tansu else await topic_rights(kafka, PLANS)
+        granted = {} if kafka.is_tansu else await topic_rights(kafka, REQUIRED)
         lacking = {
             f"{right} on": [
                 kafka.prefix + name
                 for name in sorted(wanted & granted.keys())
                 if right not in granted[name]
             ]
-            for right, wanted in (("Read", PLANS.keys() - {topics.STATUS}), ("Write", written))
+            for right, wanted in (("Read", set(REQUIRED) - {topics.STATUS}), ("Write", written))
         }
         groups = [each.name for each in self._services if each.subscribers or each.jobs]
         lacking["Read on the groups"] = [
@@ -90,12 +94,13 @@ class Doctor:
             yield "ok", "No ACL is found wanting."
 
     async def _topics(self, kafka: Kafka) -> AsyncIterator[Said]:
-        existing = await kafka.described(PLANS)
-        for weakness, names in (weak := await weak_topics(kafka)).items():
+        journal = await read_journal(kafka) if await kafka.described([BOOKS]) else None
+        existing = await kafka.described(in_use := topics_in_use(journal))
+        for weakness, names in (weak := await weak_topics(kafka, in_use)).items():
             yield "problem" if weakness.can_bill_wrongly else "warning", told(weakness, names)
         if existing and not weak:
             yield "ok", f"{counted(len(existing), 'topic')} with the right settings."
-        if missing := [name for name in PLANS if name not in existing]:
+        if missing := [name for name in in_use if name not in existing]:
             try:
                 if not kafka.is_tansu:
                     await create_topics(kafka, missing, validate_only=True)
@@ -104,7 +109,6 @@ class Doctor:
                 yield "problem", f"{counted(len(missing), 'topic')} to create: {error} {by_hand}"
             else:
                 yield "ok", f"{counted(len(missing), 'topic')} to create, at the first start."
-        journal = await read_journal(kafka) if BOOKS in existing else None
         self._books["Kafka"] = journal.opened.books_id if journal else ""
         self._in_use = bool(journal and journal.clocks)
 
@@ -139,6 +143,8 @@ class Doctor:
         elif self._in_use and not in_redis:
             remedy = f"{addresses}; if they are right, run `citygate rebuild`."
             yield "problem", f"Kafka has books that are in use, but Redis is empty. {remedy}"
+        elif self._in_the_past and not on_kafka:
+            yield "warning", self._in_the_past
         else:
             yield "ok", "Kafka and Redis hold the same." if in_redis else "They will be new."
 

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from citygate.errors import BadInputError
 from citygate.operations.source import StoreSource
-from citygate.reports.results import changed_trades, write_results
+from citygate.reports.results import changed_trades, write_results, write_waiting
 from citygate.rules.lines import split_line_id
 from citygate.store import ledger
 from citygate.store.facts import FactReader
 
 
-async def export_month(source: StoreSource, month: str, out: Path) -> dict[str, list[str]]:
-    """Returns the month's held lines. Each is written with what it last booked, if anything."""
+async def export_month(source: StoreSource, month: str, out: Path) -> list[str]:
+    """Returns a note on each held or waiting line, which is written with what it last booked."""
     store, state = await source.open()
     if month not in (months := await source.months()):
         have = f"they run from {months[0]} to {months[-1]}" if months else "they have none yet"
@@ -27,4 +27,8 @@ async def export_month(source: StoreSource, month: str, out: Path) -> dict[str, 
         settled.decisions,
         changed_trades(of_stored_trades, trades, state.books.tariff),
     )
-    return {line.line_id: list(line.missing) for line in settled.held}
+    write_waiting(out, waiting := await source.waiting(month))
+    return [
+        *(f"Held: {each.line_id} waits for {', '.join(each.missing)}." for each in settled.held),
+        *(f"Waiting for review: {each.line_id} at {each.amount}." for each in waiting),
+    ]

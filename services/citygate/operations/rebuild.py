@@ -16,6 +16,7 @@ from citygate.operations.registry import SUBSCRIBERS
 from citygate.operations.replay import Progress, replay
 from citygate.points.counting import count_days
 from citygate.rules.calendar import days_from
+from citygate.runtime.decisions import follow_decisions
 from citygate.runtime.intake import Intake, IntakeStoppedError
 from citygate.runtime.system import System
 from citygate.store import healing
@@ -96,6 +97,7 @@ async def rebuild(system: System, progress: Progress, drop: Collection[str] = ()
     state, fenced = await store.state(), await _fence(system)
     published = await system.kafka.ends(RELAYED, aborted=True)
     restored = await restore_published(system, {}, checked.journal.resolved)
+    await follow_decisions(system)
     records = await _replay_inputs(system, checked, progress)
     # Kafka may have been cleaning a topic even as it was read.
     await check_nothing_lost(system.kafka, checked.ends)

@@ -15,11 +15,12 @@ from citygate.reports.source import Operations
 from citygate.rules.calendar import days_from, first_day, last_day
 from citygate.rules.month import Books, MonthFacts
 from citygate.rules.points import PointDay, point_days
+from citygate.rules.review import Waiting
 from citygate.rules.tariff import Tariff
 from citygate.rules.usage import first_counted_otherwise
 from citygate.runtime.startup import ready_state
 from citygate.settings import Settings
-from citygate.store import alerts, ledger, monitoring
+from citygate.store import alerts, ledger, monitoring, review
 from citygate.store.connection import connect
 from citygate.store.facts import FactReader
 from citygate.store.shards import load_all
@@ -103,6 +104,13 @@ class StoreSource:
     async def ledger(self, month: str) -> list[LedgerEntry]:
         return await ledger.latest_entries((await self.open())[0], month)
 
+    async def waiting(self, month: str = "") -> list[Waiting]:
+        found = await review.waiting((await self.open())[0])
+        return [each for each in found if each.period.startswith(month)]
+
+    async def closed_through(self) -> str:
+        return (await self.open())[1].closed_through
+
     async def revisions(self, line_id: str) -> list[LedgerEntry]:
         return await ledger.revisions((await self.open())[0], line_id)
 
@@ -127,7 +135,8 @@ class StoreSource:
         return Operations(
             heartbeats=workers,
             down=services_down(workers),
-            alerts=await alerts.open_alerts(store),
+            alerts=(raised := await alerts.open_alerts(store)),
+            acknowledged=await alerts.acknowledged(store, raised),
             dead_letters=await monitoring.dead_letters(store, _DEAD_LETTERS_SHOWN),
             dead_letter_count=sum((await monitoring.dead_letter_counts(store)).values()),
         )

@@ -3,17 +3,19 @@
 import asyncio
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from decimal import Decimal
 from functools import partial
 
 from citygate.errors import UnreachableError
 from citygate.messaging.layout import RELAYED
 from citygate.operations.source import services_down
+from citygate.rules.alerts import Acknowledgement
 from citygate.rules.deadlines import falls_due
 from citygate.runtime.backlog import until
 from citygate.runtime.startup import connected, ready_state
 from citygate.runtime.system import System
 from citygate.settings import Settings
-from citygate.store import alerts, healing, ledger, monitoring, outbox
+from citygate.store import alerts, healing, ledger, monitoring, outbox, review
 from citygate.store.state import PUBLISHED, QUEUES
 from citygate_contracts import Alert, Heartbeat
 
@@ -34,6 +36,10 @@ class Status:
     unpublished: dict[str, int]
     held_lines: dict[str, list[str]]
     alerts: list[Alert]
+    acknowledged: dict[str, Acknowledgement]
+    review_limit: Decimal | None
+    waiting: list[str]
+    closed_through: str | None
 
 
 async def status_of(system: System) -> Status:
@@ -51,7 +57,11 @@ async def status_of(system: System) -> Status:
         queued={service: len(queue) for service, queue in state.queues.items()},
         unpublished=await outbox.depths(store),
         held_lines=await ledger.held_lines(store),
-        alerts=await alerts.open_alerts(store),
+        alerts=(raised := await alerts.open_alerts(store)),
+        acknowledged=await alerts.acknowledged(store, raised),
+        review_limit=state.books.controls.review_limit,
+        waiting=[each.line_id for each in await review.waiting(store)],
+        closed_through=state.closed_through or None,
     )
 
 
@@ -86,7 +96,8 @@ async def caught_up(system: System) -> None:
     await system.backlog.drained()
     target = (await store.state()).target
     await until(clock_has_arrived)
-    for service in _STAGES:
+    # Under review, fees can hold or release the trades before them, so work may go round again.
+    for service in _STAGES * (3 if (await store.state()).books.controls.review_round else 1):
         await until(partial(has_calculated, service, (await store.state()).sequence))
     for service in QUEUES:
         box = outbox.Outbox(store, service)

@@ -1,6 +1,6 @@
 """Checking a month three ways: recomputed from the facts, the ledger, and the topics."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -25,6 +25,7 @@ class Verdict:
     month: str
     lines: int = 0
     held: int = 0
+    waiting: int = 0
     reads_archived: bool = False
     """Then some days' usage is taken from the kept daily totals."""
     differences: list[str] = field(default_factory=list)
@@ -62,10 +63,13 @@ async def as_billing_sees_it(kafka: Kafka, month: str, faults: list[str]) -> dic
 
 
 def _compare_lines(
-    settled: Month, stored: Mapping[str, Booked], billed: Mapping[str, Booked]
+    settled: Month,
+    stored: Mapping[str, Booked],
+    billed: Mapping[str, Booked],
+    waiting: Container[str],
 ) -> Iterator[str]:
     for name, kept, amount in differences(settled.lines, stored, settled.facts.reference.waits_for):
-        if amount is not None:
+        if amount is not None and name not in waiting:
             yield f"{name}: the facts give {amount}, but the ledger has {kept}."
     for name in sorted(stored.keys() | billed.keys()):
         if (own := stored.get(name, UNBOOKED)) != (seen := billed.get(name, UNBOOKED)):
@@ -75,14 +79,19 @@ def _compare_lines(
             )
 
 
-async def _compare_days(kafka: Kafka, settled: Month, faults: list[str]) -> None:
+async def _compare_days(
+    kafka: Kafka, settled: Month, waiting: Container[str], faults: list[str]
+) -> None:
     days: dict[str, Cashout] = {}
     async for day, _ in emitted(kafka, [topics.CASHOUTS], Cashout, faults):
         if day.gas_day.isoformat().startswith(settled.facts.month):
             key = f"{day.account_id}/{day.gas_day}"
             days[key] = max(days.get(key, day), day, key=lambda each: each.version)
     for account in _counted_days(settled):
-        key, view = f"{account.account_id}/{account.gas_day}", results.view_of(account)
+        key, view = (
+            f"{account.account_id}/{account.gas_day}",
+            results.view_of(results.as_shown(account, waiting)),
+        )
         if key not in days:
             faults.append(f"{key}: {topics.CASHOUTS} lacks the day.")
         elif wrong := [name for name, value in view.items() if getattr(days[key], name) != value]:
@@ -153,9 +162,12 @@ async def verify(
     if from_topics:
         settled = (await from_topics.month_like(facts)).settled
         faults += _compare_facts(facts.settled, settled)
+    waiting = {each.line_id for each in await source.waiting(month)}
     billed = await as_billing_sees_it(kafka, month, faults)
-    faults += _compare_lines(settled, stored, billed)
-    for compare in (_compare_days, _compare_balances, _compare_decisions):
+    faults += _compare_lines(settled, stored, billed, waiting)
+    await _compare_days(kafka, settled, waiting, faults)
+    for compare in (_compare_balances, _compare_decisions):
         await compare(kafka, settled, faults)
     verdict.lines, verdict.held = len(stored), len(settled.held)
+    verdict.waiting = len(waiting)
     return verdict

@@ -67,7 +67,7 @@ def post(write: Write, shards: Iterable[Shard]) -> None:
             last = date.fromordinal(max(own)) + tariff.reach_days * DAY
             write.mark_days("cashout", date.fromordinal(min(own)), last)
         days |= shard.unposted
-    if WATCH in days:
+    if days & {WATCH, EVERY_DAY}:
         write.mark("clock", ALERTS)
     if EVERY_DAY in days:
         write.mark_days("cashout")

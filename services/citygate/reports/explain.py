@@ -47,6 +47,8 @@ def _note(line: Standing, settled: SettledMonth) -> str:
         return f"A preview until it is booked, at {w.local_time(due, tariff.zone)}.{missing}"
     if line.status == "held":
         return f"Held.{missing} {billed}"
+    if line.status == "waiting":
+        return f"Waiting for review. {billed}"
     return f"The ledger has yet to catch up with this. {billed}" * (line.status == "pending")
 
 

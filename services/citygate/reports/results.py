@@ -9,6 +9,7 @@ from citygate.files.decisions import AS_DECIDED_COLUMNS, DECISION_COLUMNS, DECIS
 from citygate.reports.csv_text import write_csv
 from citygate.rules.daily import AccountDay
 from citygate.rules.reference import Versions
+from citygate.rules.review import Waiting
 from citygate.rules.tariff import Tariff
 from citygate.rules.trading import changed_since
 from citygate_contracts import TradeDecision
@@ -67,3 +68,12 @@ def write_results(
     columns = DECISION_COLUMNS + AS_DECIDED_COLUMNS * in_full
     rows = ([getattr(decision, name) for name in columns] for decision in decided)
     _replace(out / DECISIONS_FILE, columns, rows)
+
+
+def write_waiting(out: Path, waiting: Sequence[Waiting]) -> None:
+    """A fourth file, which is there only while something waits for review."""
+    path, columns = out / "waiting.csv", ("line_id", "amount", "booked_amount", "reason")
+    if waiting:
+        _replace(path, columns, ([getattr(each, name) for name in columns] for each in waiting))
+    else:
+        path.unlink(missing_ok=True)

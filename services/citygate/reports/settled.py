@@ -17,10 +17,11 @@ from citygate.rules.daily import AccountDay
 from citygate.rules.lines import Line, split_line_id
 from citygate.rules.month import Month, MonthFacts
 from citygate.rules.month_end import month_end_lines
+from citygate.rules.review import Waiting
 from citygate_contracts import LedgerEntry
 from citygate_contracts.fields import Kind
 
-Status = Literal["booked", "provisional", "held", "pending"]
+Status = Literal["booked", "provisional", "held", "pending", "waiting"]
 
 
 class NotFoundError(BadInputError):
@@ -64,10 +65,18 @@ def previews(month: Month) -> list[Line]:
 
 
 class SettledMonth:
-    def __init__(self, facts: MonthFacts, ledger: Sequence[LedgerEntry]) -> None:
+    def __init__(
+        self,
+        facts: MonthFacts,
+        ledger: Sequence[LedgerEntry],
+        waiting: Sequence[Waiting] = (),
+        *,
+        issued: bool = False,
+    ) -> None:
         self.name, self.books = facts.month, facts.books
         self.month = facts.settled
         self.entries = {entry.line_id: entry for entry in ledger}
+        self.waiting, self.issued = {each.line_id: each for each in waiting}, issued
         early = {line.line_id: line for line in previews(self.month)}
         self.lines = early | {line.line_id: line for line in self.month.lines}
 
@@ -90,6 +99,8 @@ class SettledMonth:
         status: Status = (
             "held" if computed is None else "booked" if computed == amount else "pending"
         )
+        if status == "pending" and name in self.waiting:
+            status = "waiting"
         return Standing(
             line_id=name,
             kind=kind,
@@ -124,4 +135,5 @@ async def check_month(source: Source, month: str) -> None:
 async def settled_month(source: Source, month: str) -> SettledMonth:
     await check_month(source, month)
     facts, ledger = await source.facts(month), await source.ledger(month)
-    return await asyncio.to_thread(SettledMonth, facts, ledger)
+    waiting, issued = await source.waiting(month), month <= await source.closed_through()
+    return await asyncio.to_thread(SettledMonth, facts, ledger, waiting, issued=issued)

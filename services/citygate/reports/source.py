@@ -1,15 +1,17 @@
 """Where reports get their figures: a folder of files, or a running system."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Protocol
 
+from citygate.rules.alerts import Acknowledgement
 from citygate.rules.calendar import month_of
 from citygate.rules.facts import Facts
 from citygate.rules.lines import restate
 from citygate.rules.month import Books, MonthFacts
 from citygate.rules.points import PointDay
+from citygate.rules.review import Waiting
 from citygate.rules.tariff import Tariff
 from citygate_contracts import Alert, DeadLetter, Heartbeat, LedgerEntry
 
@@ -31,6 +33,12 @@ class Source(Protocol):
         last booked.
         """
 
+    async def waiting(self, month: str = "") -> list[Waiting]:
+        """What waits for review, by default in any month."""
+
+    async def closed_through(self) -> str:
+        """The last month whose statements were issued, if there is one."""
+
     async def revisions(self, line_id: str) -> list[LedgerEntry]:
         """Every entry of one line, oldest first."""
 
@@ -51,6 +59,7 @@ class Operations:
     dead_letters: Sequence[DeadLetter]
     """Up to a thousand of the open ones, with their values cut short."""
     dead_letter_count: int
+    acknowledged: Mapping[str, Acknowledgement] = field(default_factory=dict)
 
 
 class LiveSource(Source, Protocol):
@@ -92,6 +101,12 @@ class FolderSource:
 
     async def ledger(self, month: str) -> list[LedgerEntry]:
         return self.ledger_of(month)
+
+    async def waiting(self, month: str = "") -> list[Waiting]:
+        return []
+
+    async def closed_through(self) -> str:
+        return ""
 
     async def revisions(self, line_id: str) -> list[LedgerEntry]:
         month = line_id.rsplit("/", 1)[-1][:7]

@@ -11,8 +11,9 @@ from rich.text import Text
 from citygate.reports.results import changed_trades
 from citygate.rules.alerts import SEVERITIES, alerts, outage_alerts, price_alerts
 from citygate.rules.amounts import NO_MONEY
+from citygate.rules.doubts import input_doubts, odd_rates
 from citygate.rules.month import Month
-from citygate_contracts import Alert
+from citygate_contracts import Alert, CapacityCustomer
 
 
 def _row(name: str, cashouts: Decimal, fees: Decimal) -> list[Text | str]:
@@ -49,6 +50,12 @@ def _alerts(months: Sequence[Month]) -> Iterator[Alert]:
     for alert in price_alerts(facts.reference.prices, facts.books.first_gas_day):
         if alert.subject[-7:] <= max(settled):
             yield alert
+    books, reference = facts.books, facts.reference
+    known, customers = reference.known_accounts, dict[str, list[CapacityCustomer]]()
+    for each in reference.capacity_customers:
+        customers.setdefault(each.month, []).append(each)
+    yield from input_doubts(reference, known, books.tariff, books.first_gas_day, None)
+    yield from odd_rates(reference, customers, books.tariff)
     if booked := [day for month in months for day in month.days if day.booked]:
         yield from outage_alerts(booked[-1])
 

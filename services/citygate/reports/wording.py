@@ -1,13 +1,14 @@
 """How figures and names are put to a person, wherever they are shown."""
 
 import re
-from collections.abc import Sequence
 from datetime import datetime, tzinfo
 from decimal import Decimal
 
 from citygate.nouns import counted as counted
+from citygate.nouns import listed as listed
 from citygate.rules.amounts import plain
 from citygate.rules.calendar import first_day
+from citygate_contracts import OfoNotice
 from citygate_contracts.fields import Kind
 
 KINDS: dict[Kind, str] = {
@@ -84,13 +85,6 @@ def position(imbalance: Decimal | str) -> str:
     return f"{therms(abs(size))} {'surplus' if size > 0 else 'deficiency'}" if size else "balanced"
 
 
-def listed(names: Sequence[str], count: int | None = None) -> str:
-    """The first few of `count` things."""
-    shown = names[:5]
-    more = (len(names) if count is None else count) - len(shown)
-    return ", ".join(shown) + (f" and {more:,} more" if more > 0 else "")
-
-
 def month_name(month: str) -> str:
     return f"{first_day(month):%B %Y}"
 
@@ -101,3 +95,10 @@ def local_time(instant: datetime, zone: tzinfo) -> str:
 
 def decision(status: str, reason: str | None) -> str:
     return f"{status}: {REJECTIONS[reason]}" if reason else status
+
+
+def notice(ofo: OfoNotice) -> str:
+    until = f"to {ofo.last_gas_day}" if ofo.last_gas_day else "until further notice"
+    side = "" if ofo.direction == "both" else f", {ofo.direction} only"
+    whose = f", for {ofo.account_id}" if ofo.account_id else ""
+    return f"{ofo.notice_id}: Type {ofo.type}{side}{whose}, from {ofo.first_gas_day} {until}"

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 
 from citygate.rules.calendar import DAY, days_from, month_of
+from citygate.rules.doubts import NOTICE
 from citygate.rules.month import Books
 
 _LONGEST_WAIT = 62 * DAY
@@ -14,7 +15,7 @@ _LONGEST_WAIT = 62 * DAY
 class Due:
     begun: list[date] = field(default_factory=list)
     days: list[date] = field(default_factory=list)
-    """Booked, past their last nomination cycle, or owing their read fees."""
+    """Booked or about to be, past their last nomination cycle, or owing their read fees."""
     months: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
@@ -30,7 +31,11 @@ def falls_due(books: Books, now: datetime) -> Due:
 
     first = max(tariff.gas_day_at(before) - _LONGEST_WAIT, books.first_gas_day) if before else None
     days = list(days_from(first or books.first_gas_day, tariff.gas_day_at(now)))
-    steps = (tariff.nominations_close_at, tariff.booked_at, tariff.read_fee_at)
+
+    def ready_at(day: date) -> datetime:
+        return tariff.booked_at(day) - NOTICE
+
+    steps = (tariff.nominations_close_at, ready_at, tariff.booked_at, tariff.read_fee_at)
     return Due(
         begun=[day for day in days if passes(tariff.starts_at(day))],
         days=[day for day in days if passes(*(step(day) for step in steps))],

@@ -132,6 +132,7 @@ class Facts:
             nominations=by_day(standing("nominations", self.versions["nominations"])),
             prices=prices_from(self.versions["index-prices"], tariff),
             uncounted={},
+            accepted_reads={},
             **{field: standing(name, self.versions[name]) for name, field in FIELDS.items()},
         )
 

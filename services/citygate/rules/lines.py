@@ -30,6 +30,10 @@ class Line:
     def line_id(self) -> str:
         return line_id(self.kind, self.account_id, self.period)
 
+    @property
+    def size(self) -> Decimal:
+        return abs(self.amount or NO_MONEY)
+
 
 class Booked(NamedTuple):
     revision: int

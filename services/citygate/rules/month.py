@@ -11,8 +11,10 @@ from functools import cached_property
 from citygate.rules.alerts import alerts, day_alerts, held_alerts
 from citygate.rules.band_charges import band_charges
 from citygate.rules.calendar import days_of, last_day
+from citygate.rules.controls import Controls
 from citygate.rules.daily import AccountDay, Day
 from citygate.rules.daily_fees import pipeline_penalties, special_read_fees
+from citygate.rules.doubts import day_doubts, large_amounts
 from citygate.rules.lines import Line, hold
 from citygate.rules.month_end import month_end_lines
 from citygate.rules.monthly_fees import monthly_fees
@@ -34,6 +36,7 @@ class Books:
     first_gas_day: date
     now: datetime | None
     """None until a manual clock is first set."""
+    controls: Controls = field(default_factory=Controls)
 
     def days_of(self, month: str) -> list[date]:
         return days_of(month, self.first_gas_day)
@@ -43,6 +46,12 @@ class Books:
 
     def is_month_booked(self, month: str) -> bool:
         return self.tariff.is_booked(last_day(month), self.now)
+
+
+def alerts_of_day(day: Day, books: Books) -> list[Alert]:
+    tariff, now = books.tariff, books.now
+    usual = day_alerts(day, day.reference.known_accounts, tariff, now)
+    return [*usual, *day_doubts(day, tariff, now, books.controls)]
 
 
 def fees_of_day(
@@ -56,7 +65,15 @@ def fees_of_day(
         lines += special_read_fees(day, accounts, reference, books.tariff)
     if missing := reference.waits_for(day.isoformat()):
         return hold(lines, missing), []
-    return lines, alerts("unshared_penalty", day, [each.penalty_id for each in unshared])
+    raised = alerts("unshared_penalty", day, [each.penalty_id for each in unshared])
+    return lines, raised + large_amounts(lines, books.controls)
+
+
+def _of_month(
+    month: str, lines: list[Line], code: str, reference: Reference, books: Books
+) -> Outcome:
+    due = hold(lines, reference.waits_for(month))
+    return due, held_alerts(code, month, lines) + large_amounts(due, books.controls)
 
 
 def fees_of_month(
@@ -64,14 +81,14 @@ def fees_of_month(
 ) -> Outcome:
     booked = books.is_month_booked(month)
     lines = monthly_fees(month, days, reference, books.tariff) if booked else []
-    return hold(lines, reference.waits_for(month)), held_alerts("missing_costs", month, lines)
+    return _of_month(month, lines, "missing_costs", reference, books)
 
 
 def month_end(month: str, balances: Balances, reference: Reference, books: Books) -> Outcome:
     if not books.has_passed(books.tariff.month_end_at(month)):
         return [], []
     lines = month_end_lines(month, books.days_of(month), balances, reference.prices, books.tariff)
-    return hold(lines, reference.waits_for(month)), held_alerts("missing_price", month, lines)
+    return _of_month(month, lines, "missing_price", reference, books)
 
 
 @dataclass(frozen=True)
@@ -127,7 +144,7 @@ def settle_month(facts: MonthFacts) -> Month:
     decisions = [each for _, each in sorted(decided.items()) if each.month == month]
     balances = monthly_balances(accounts, decisions)
     outcomes = [
-        *((day.lines, list(day_alerts(day, known, tariff, books.now))) for day in days),
+        *((day.lines, alerts_of_day(day, books)) for day in days),
         *(fees_of_day(day.gas_day, day.accounts, reference, books) for day in days),
         fees_of_month(month, accounts, reference, books),
         month_end(month, balances, reference, books),

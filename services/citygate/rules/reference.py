@@ -38,6 +38,8 @@ class Reference:
     capacity_customers: Sequence[CapacityCustomer] = ()
     uncounted: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The gas days whose usage a running system cannot count, each with what it lacks."""
+    accepted_reads: Mapping[str, str] = field(default_factory=dict)
+    """The therms that a person has said are right, by `gas day/point`."""
 
     def waits_for(self, period: str) -> tuple[str, ...]:
         """Why every line of this gas day or month is held, if it is."""

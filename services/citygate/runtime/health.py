@@ -36,8 +36,9 @@ class Health(Collector):
         self.wall_clock = gauge("clock_is_wall", "1 unless the clock is manual.")
         self.dead_letters = gauge("dead_letters", "Refused records not yet dealt with.", "topic")
         self.held = gauge("held_lines", "Lines that wait for a price or for costs.")
+        self.waiting = gauge("waiting_lines", "Lines and days that wait for review.")
         self.estimated = gauge("estimated_share", "Of points, on the last booked gas day.")
-        self.alerts = gauge("open_alerts", "Alerts raised and not cleared.", "severity")
+        self.alerts = gauge("open_alerts", "Neither cleared nor acknowledged.", "severity")
         self.clock = gauge("clock_timestamp_seconds", "The time that deadlines are judged by.")
         gauge("healthy", "1 while every service here makes progress.").set_function(
             lambda: not self.stalled()

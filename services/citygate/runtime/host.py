@@ -18,9 +18,11 @@ import uvloop
 
 from citygate.errors import CitygateError, StoreChangedError, UnreachableError
 from citygate.messaging.fencing import UNFENCED, why_no_fencing
+from citygate.messaging.journal import topics_in_use
 from citygate.messaging.topic_checks import told, weak_topics
 from citygate.rules.tariff import Tariff
 from citygate.runtime.clock_mode import settle_clock_mode
+from citygate.runtime.decisions import adopt_settings, follow_decisions
 from citygate.runtime.healing import Healer
 from citygate.runtime.health import Health
 from citygate.runtime.inbox import stay_subscribed
@@ -66,8 +68,8 @@ class Host:
             with suppress(RuntimeError):
                 self._interrupt()
 
-    def _warn(self, advice: str) -> None:
-        log.warning("clock_mode", advice=advice)
+    def _warn(self, about: str, advice: str) -> None:
+        log.warning(about, advice=advice)
         self.say(advice)
 
     def _while_healing(self) -> None:
@@ -79,13 +81,20 @@ class Host:
     async def _check(self, system: System) -> None:
         warnings = await check_durability(system.store.redis.nodes)
         state, journal = await open_books(system, self._tariff, self._healer)
+        await follow_decisions(system)
         if self._started:
             # A tariff applied since is followed, whatever this process was started with.
             return
         check_settings(self.settings, self._tariff, state.books)
         runs_clock = any(service.name == "clock" for service in self._services)
-        await settle_clock_mode(system, state, journal, self._warn, runs_clock=runs_clock)
-        warnings += [told(*each) for each in (await weak_topics(system.kafka)).items()]
+        # Review must be on before the clock can move.
+        await adopt_settings(system, partial(self._warn, "controls"))
+        of_clock = partial(self._warn, "clock_mode")
+        await settle_clock_mode(system, state, journal, of_clock, runs_clock=runs_clock)
+        warnings += [
+            told(*each)
+            for each in (await weak_topics(system.kafka, topics_in_use(journal))).items()
+        ]
         if not state.is_fenced and (why := await why_no_fencing(system.kafka, QUEUES)):
             warnings.append(UNFENCED.format(why))
         for warning in warnings:

@@ -14,7 +14,7 @@ from citygate.runtime.health import Health
 from citygate.runtime.router import Router
 from citygate.runtime.system import System
 from citygate.settings import Settings
-from citygate.store import alerts, ledger, monitoring, outbox, results
+from citygate.store import alerts, ledger, monitoring, outbox, results, review
 from citygate.store.state import QUEUES, State
 from citygate_contracts import Heartbeat, topics
 
@@ -75,9 +75,9 @@ class Pulse:
         health.held.set(await ledger.HELD.count(store))
         for topic, count in (await monitoring.dead_letter_counts(store)).items():
             health.dead_letters.labels(topic).set(count)
-        severities: Counter[str] = Counter(
-            each.severity for each in await alerts.open_alerts(store)
-        )
+        health.waiting.set(len(await review.waiting(store)))
+        seen = await alerts.acknowledged(store, raised := await alerts.open_alerts(store))
+        severities = Counter[str](each.severity for each in raised if each.alert_id not in seen)
         for severity in SEVERITIES:
             health.alerts.labels(severity).set(severities[severity])
         if books.now:

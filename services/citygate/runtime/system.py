@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date
 
 from citygate.messaging.journal import Journal, read_journal
 from citygate.messaging.kafka import Kafka
@@ -57,6 +58,8 @@ class Worker:
     has_work: list[asyncio.Event] = field(default_factory=list)
     """One for each of its jobs."""
     has_events: asyncio.Event = field(default_factory=asyncio.Event)
+    deferred: dict[date, float] = field(default_factory=dict)
+    """Since when it has put off each of these days."""
 
     def wake(self) -> None:
         for event in self.has_work:

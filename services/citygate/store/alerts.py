@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
+import msgspec
 from pydantic import TypeAdapter
 
-from citygate.rules.alerts import SEVERITIES
+from citygate.rules.alerts import SEVERITIES, Acknowledgement
 from citygate.store.groups import Groups
 from citygate.store.outbox import emit
-from citygate.store.state import Store
+from citygate.store.state import Store, Write
 from citygate.store.steps import Step, Writes
 from citygate_contracts import Alert, topics
 
@@ -26,6 +27,12 @@ _SCOPES = {
     "failed_records": INPUTS,
     "intake_stopped": INPUTS,
     "service_failing": INPUTS,
+    "high_price": INPUTS,
+    "price_outside_range": INPUTS,
+    "implausible_rate": INPUTS,
+    "long_ofo": INPUTS,
+    "unknown_waiver_account": INPUTS,
+    "awaiting_review": INPUTS,
 }
 
 
@@ -46,6 +53,8 @@ def scope_of(alert: Alert) -> str:
         return audit_scope(alert.subject)
     if alert.code in ("unshared_penalty", "missing_costs"):
         return fee_scope(alert.subject)
+    if alert.code == "large_amount" and "_cashout/" not in alert.subject:
+        return fee_scope(alert.subject.rsplit("/", 1)[-1])
     return _SCOPES.get(alert.code) or cashout_scope(alert.subject.rsplit("/", 1)[-1])
 
 
@@ -67,7 +76,23 @@ async def reconcile(step: Step, scopes: Sequence[str], alerts: Iterable[Alert]) 
             status = {"status": "raised" if new else "cleared"}
             alert = Alert.model_validate_json(new or old or b"").model_copy(update=status)
             name = alert.alert_id
+            step.write.add("HDEL", step.store.key("acknowledged"), name)
             emit(step.write, step.service, topics.ALERTS, name, alert.to_bytes(), name)
+
+
+def acknowledge(write: Write, alert_id: str, note: Acknowledgement) -> None:
+    write.add("HSET", write.key("acknowledged"), alert_id, msgspec.json.encode(note))
+
+
+async def acknowledged(store: Store, alerts: Iterable[Alert]) -> dict[str, Acknowledgement]:
+    """Those of these that still say what somebody has seen."""
+    stored = await store.redis.hash(store.key("acknowledged"))
+    return {
+        alert.alert_id: note
+        for alert in alerts
+        if (raw := stored.get(alert.alert_id))
+        and (note := msgspec.json.decode(raw, type=Acknowledgement)).message == alert.message
+    }
 
 
 async def of_format_1(store: Store) -> list[Alert]:

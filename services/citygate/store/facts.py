@@ -17,6 +17,8 @@ from citygate.store.state import ALERTS, Store, Write
 _VERSION = msgspec.msgpack.Decoder(Version[str])
 _SECTIONED_BY = {"nominations": 1, "capacity-customers": 0}
 """The inputs too large to load whole, and which part of the key (a day, a month) divides them."""
+ACCEPTED_READS = "accepted-reads"
+"""A section that comes from people's decisions, not from an input."""
 _CACHED_FACTS = 20_000
 
 
@@ -133,11 +135,13 @@ class FactReader:
         builders = {section: listed(name) for name, section in sections.items()}
         builders |= {f"nominations:{day}": listed("nominations") for day in days}
         builders["index-prices"] = lambda versions: prices_from(versions, tariff)
+        builders[ACCEPTED_READS] = lambda versions: {k: v.value for k, v in versions.items()}
         built = await self._built(builders, tariff)
         return Reference(
             known_accounts=known_accounts,
             nominations={day: built[f"nominations:{day}"] for day in days},
             uncounted=uncounted,
+            accepted_reads=built[ACCEPTED_READS],
             prices=built["index-prices"],
             **{FIELDS[name]: built[section] for name, section in sections.items()},
         )

@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from citygate.rules.calendar import days_of, last_day
-from citygate.rules.lines import Booked, Line, restate, split_line_id, with_withdrawn
+from citygate.rules.lines import Booked, Detail, Line, restate, split_line_id, with_withdrawn
 from citygate.rules.reference import Reference
 from citygate.store.connection import Plan, pairs
 from citygate.store.failures import reading
@@ -78,11 +78,23 @@ async def book(
     periods: Sequence[str],
     kinds: Collection[str],
     reference: Reference,
+    cleared: Mapping[str, Detail] | None = None,
 ) -> int:
-    """Restate these kinds in these periods to `lines`. Returns how many entries that took."""
+    """Restate these kinds in these periods to `lines`. Returns how many entries that took.
+
+    Under review, only the lines that are `cleared` are, and each entry carries its note.
+    """
     before, count = await booked(step.store, periods, kinds), 0
     lines = with_withdrawn(lines, before, reference.waits_for)
-    for entry in restate(lines, before, step.state.books.now):
+    due = lines
+    if cleared is not None:
+        due = [line for line in lines if line.line_id in cleared]
+        before = {name: line for name, line in before.items() if name in cleared}
+    for entry in restate(due, before, step.state.books.now):
+        if cleared is not None:
+            entry = entry.model_copy(
+                update={"detail": entry.detail | {"review": cleared[entry.line_id]}}
+            )
         write, raw, count = await step.room(), entry.to_bytes(), count + 1
         set_line(write, entry.line_id, Booked(entry.revision, entry.amount))
         keep_entry(write, entry, raw)

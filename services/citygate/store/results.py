@@ -1,7 +1,7 @@
 """Each account's days as last published, their totals for the month, and its running balance."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -11,6 +11,8 @@ import msgspec
 from citygate.rules.amounts import NO_MONEY, NO_THERMS
 from citygate.rules.calendar import days_of, month_of
 from citygate.rules.daily import AccountDay, Day
+from citygate.rules.lines import line_id
+from citygate.rules.review import Waiting, first_cause
 from citygate.rules.totals import MonthTotals
 from citygate.rules.trading import MonthlyBalance
 from citygate.store.connection import Plan, pairs
@@ -36,35 +38,42 @@ class DayResults(NamedTuple):
     accounts: list[AccountDay]
     is_whole: bool
     uncounted: dict[str, list[str]]
+    in_review: dict[str, str]
 
 
 class MonthResults(NamedTuple):
     totals: dict[str, MonthTotals]
     uncounted: dict[str, list[str]]
     """The days whose usage cannot be counted, each with what it lacks."""
+    in_review: dict[str, str]
+    """The days that wait for review, each with an item that it waits for."""
 
 
 async def _read(
     store: Store, key: str, month: str
-) -> tuple[dict[str, bytes], dict[str, list[str]]]:
-    """In one step, so that figures that rest on an uncounted day are never seen without it."""
+) -> tuple[dict[str, bytes], dict[str, list[str]], dict[str, str]]:
+    """In one step, so that figures that rest on such days are never seen without them."""
     plan = Plan().add("HGETALL", key).add("HGETALL", store.key("uncounted", month))
-    stored, uncounted = map(pairs, await store.redis.read(plan))
-    return stored, {day: json.loads(missing) for day, missing in uncounted.items()}
+    plan.add("HGETALL", store.key("in-review", month))
+    stored, uncounted, in_review = map(pairs, await store.redis.read(plan))
+    lacking = {day: json.loads(missing) for day, missing in uncounted.items()}
+    return stored, lacking, {day: item.decode() for day, item in in_review.items()}
 
 
 async def of_day(store: Store, day: date) -> DayResults:
-    stored, uncounted = await _read(store, store.key("account-days", day), month_of(day))
+    stored, uncounted, in_review = await _read(store, store.key("account-days", day), month_of(day))
     is_whole = stored.pop(_HALF_WRITTEN, None) is None
     with reading("daily results"):
         accounts = [_DAY.decode(raw) for _, raw in sorted(stored.items())]
-    return DayResults(accounts, is_whole, uncounted)
+    return DayResults(accounts, is_whole, uncounted, in_review)
 
 
 async def of_month(store: Store, month: str) -> MonthResults:
-    stored, uncounted = await _read(store, store.key("totals", month), month)
+    stored, uncounted, in_review = await _read(store, store.key("totals", month), month)
     with reading("monthly totals"):
-        return MonthResults({name: _TOTALS.decode(raw) for name, raw in stored.items()}, uncounted)
+        return MonthResults(
+            {name: _TOTALS.decode(raw) for name, raw in stored.items()}, uncounted, in_review
+        )
 
 
 def view_of(day: AccountDay) -> dict[str, object]:
@@ -103,12 +112,30 @@ def put_balance(write: Write, month: str, account_id: str, balance: StoredBalanc
     _set(write, write.key("balances", month), account_id, balance)
 
 
-async def publish_day(step: Step, day: Day, totals: dict[str, MonthTotals]) -> None:
+def as_shown(account: AccountDay, waiting: Container[str]) -> AccountDay:
+    name = line_id("daily_cashout", account.account_id, str(account.gas_day))
+    return (
+        msgspec.structs.replace(account, amount=None, missing=("review",))
+        if name in waiting
+        else account
+    )
+
+
+async def publish_day(
+    step: Step, day: Day, totals: dict[str, MonthTotals], waiting: Sequence[Waiting]
+) -> None:
     """An account's totals, here and in the store, move in the write that replaces its day."""
     store, month, period = step.store, month_of(day.gas_day), day.gas_day.isoformat()
     key, uncounted = store.key("account-days", period), store.key("uncounted", month)
     stored = await store.redis.hash(key)
-    current = {account.account_id: account for account in day.accounts}
+    names, cause, in_review = (
+        {e.line_id for e in waiting},
+        first_cause(waiting),
+        store.key("in-review", month),
+    )
+    current = {each.account_id: as_shown(each, names) if names else each for each in day.accounts}
+    if cause:
+        step.write.add("HSET", in_review, period, cause)
     step.write.add("HSET", key, _HALF_WRITTEN, "1")
     if day.waits_for:
         step.write.add("HSET", uncounted, period, json.dumps(day.waits_for))
@@ -134,6 +161,8 @@ async def publish_day(step: Step, day: Day, totals: dict[str, MonthTotals]) -> N
     step.write.add("HDEL", key, _HALF_WRITTEN)
     if not day.waits_for:
         step.write.add("HDEL", uncounted, period)
+    if not cause:
+        step.write.add("HDEL", in_review, period)
 
 
 async def add_up(step: Step, month: str) -> None:

@@ -7,11 +7,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 from secrets import token_hex
 from typing import Any, NamedTuple
 
+import msgspec
+
 from citygate.errors import RefusedError, StoreChangedError
 from citygate.rules.calendar import last_day, month_of
+from citygate.rules.controls import Controls
 from citygate.rules.month import Books
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import instant_at, microseconds
@@ -71,6 +75,11 @@ class State:
     def changed(self, month: str) -> int:
         """The sequence at which something booked in the month was last calculated."""
         return self.number(f"changed:{month}")
+
+    @property
+    def closed_through(self) -> str:
+        """The last month whose statements were issued."""
+        return self.fields.get("closed_through", b"").decode()
 
     @property
     def is_fenced(self) -> bool:
@@ -158,6 +167,13 @@ class Write(Plan):
     def set_tariff(self, tariff: Tariff, recounts: list[int]) -> None:
         self.add("HSET", self.key("tariffs"), tariff.fingerprint, tariff.text)
         self.set_fields(self.meta, {"tariff": tariff.fingerprint, "recounts": json.dumps(recounts)})
+        self._overtake_all()
+
+    def set_controls(self, controls: Controls) -> None:
+        self.set_fields(self.meta, {"controls": msgspec.json.encode(controls)})
+        self._overtake_all()
+
+    def _overtake_all(self) -> None:
         for service in QUEUES:
             self.add("HINCRBY", self.meta, f"version:{service}", 1)
 
@@ -168,6 +184,11 @@ class Write(Plan):
         self.mark("clock", ALERTS)
         self.add("stamp", self.meta, "clock_sequence")
         self.wakes.add("metering")
+
+
+@lru_cache(maxsize=8)
+def _controls(raw: bytes) -> Controls:
+    return msgspec.json.decode(raw, type=Controls)
 
 
 def _instant(micros: bytes | None) -> datetime | None:
@@ -244,7 +265,12 @@ class Store:
             self._tariffs[fingerprint] = parse_tariff(text.decode())
         first_gas_day = date.fromisoformat(fields["first_gas_day"].decode())
         return State(
-            books=Books(self._tariffs[fingerprint], first_gas_day, _instant(fields.get("clock"))),
+            books=Books(
+                self._tariffs[fingerprint],
+                first_gas_day,
+                _instant(fields.get("clock")),
+                _controls(fields.get("controls", b"{}")),
+            ),
             books_id=fields["books_id"].decode(),
             shards=int(fields["shards"]),
             sequence=int(fields.get("sequence", 0)),

@@ -15,7 +15,7 @@ from citygate.rules.reference import Reference
 from citygate.rules.totals import MonthTotals
 from citygate.rules.trading import monthly_balances
 from citygate.runtime.system import Worker
-from citygate.store import ledger
+from citygate.store import ledger, review
 from citygate.store.audits import Audited, audited, record_audit
 from citygate.store.facts import FactReader
 from citygate.store.shards import EVERY_DAY, load_all
@@ -105,13 +105,15 @@ async def _is_at_rest(store: Store, before: State, month: str) -> bool:
         and not any(item == TRADES or month <= item <= str(last) for item in marked)
         and state.changed(month) == before.changed(month)
         and books.tariff is before.books.tariff
+        and state.number("decisions") == before.number("decisions")
     )
 
 
 async def _wrong_lines(store: Store, state: State, month: str, rest: Rest) -> AsyncIterator[str]:
+    waiting = {each.line_id for each in await review.waiting(store)}
     async for period, lines, reference in _right_lines(store, state, month, rest):
         for each in differences(lines, await ledger.booked(store, [period]), reference.waits_for):
-            if each.amount is not None:
+            if each.amount is not None and each.line_id not in waiting:
                 yield f"{each.line_id} is {each.booked}, not {each.amount}"
         await rest()
 

@@ -7,7 +7,7 @@ from citygate.rules.deadlines import falls_due
 from citygate.rules.month import Books
 from citygate.runtime.arrivals import Arrivals, written_at
 from citygate.runtime.system import Worker
-from citygate.store.state import TRADES, Write
+from citygate.store.state import ALERTS, TRADES, Write
 from citygate_contracts import ClockTick, InvalidMessageError
 from citygate_contracts.parsing import Fault, validate
 
@@ -30,6 +30,7 @@ def pass_deadlines(write: Write, books: Books, now: datetime) -> None:
     write.set_clock(now, passes_deadline=True)
     write.open_days({*due.begun, *due.days})
     write.mark("settlement", TRADES, *due.months)
+    write.mark("clock", ALERTS)
     write.wakes.add("metering")
 
 

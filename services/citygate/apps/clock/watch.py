@@ -1,5 +1,6 @@
-"""Alerts that belong to no one day: conflicts, dead letters, odd prices, faults, archiving."""
+"""Alerts that belong to no one day: conflicts, dead letters, odd figures, faults, archiving."""
 
+import asyncio
 from collections.abc import Sequence
 
 from citygate.errors import DamagedStoreError
@@ -7,9 +8,14 @@ from citygate.points.facts import TABLES
 from citygate.points.transactions import gather_all
 from citygate.rules.alerts import alerts as grouped
 from citygate.rules.alerts import price_alerts
+from citygate.rules.calendar import month_of
+from citygate.rules.doubts import input_doubts, odd_rates
+from citygate.rules.month import Books
 from citygate.rules.reference import prices_from, without_aliases
+from citygate.runtime.decisions import follow_decisions
+from citygate.runtime.rounds import RETRY_SECONDS
 from citygate.runtime.system import System, Worker
-from citygate.store import alerts, facts, monitoring
+from citygate.store import alerts, facts, monitoring, review
 from citygate.store.shards import Shard, load_all
 from citygate.store.state import ALERTS, State
 from citygate_contracts import INPUTS, Alert
@@ -51,6 +57,25 @@ async def review_inputs(worker: Worker) -> None:
     await step.finish([ALERTS])
 
 
+async def _doubts(system: System, books: Books, accounts: set[str]) -> list[Alert]:
+    read, tariff, since = system.facts.reference, books.tariff, books.first_gas_day
+    reference = await read(month_of(since), tariff, {})
+    customers = {
+        each.month: (await read(each.month, tariff, {})).capacity_customers
+        for each in reference.transition_costs
+    }
+    return [
+        *input_doubts(reference, accounts, tariff, since, books.now),
+        *odd_rates(reference, customers, tariff),
+    ]
+
+
+async def follow_people(worker: Worker) -> None:
+    """For a decision whose command died once Kafka had it."""
+    await asyncio.sleep(RETRY_SECONDS)
+    await follow_decisions(worker.system)
+
+
 async def _input_alerts(system: System, state: State) -> list[Alert]:
     store, books = system.store, state.books
     shards = await load_all(store, state)
@@ -62,6 +87,13 @@ async def _input_alerts(system: System, state: State) -> list[Alert]:
     clashes = sorted(key.replace("\x1f", " ") for key, each in prices.items() if each.conflict)
     raised += grouped("conflict", INPUTS["index-prices"].topic, clashes)
     raised += price_alerts(prices_from(prices, books.tariff), books.first_gas_day)
+    raised += await _doubts(
+        system, books, {name for shard in shards for name in shard.meta.accounts}
+    )
+    months: dict[str, list[str]] = {}
+    for item in await review.waiting(store):
+        months.setdefault(item.period[:7], []).append(item.line_id)
+    raised += [alert for each in months.items() for alert in grouped("awaiting_review", *each)]
     for topic, count in (await monitoring.dead_letter_counts(store)).items():
         raised += grouped("dead_letters", topic, [], count)
     for topic, ids in (await monitoring.failed_records(store)).items():

@@ -166,7 +166,7 @@ def _named(disposition: str, month: str, account_id: str, suffix: str) -> dict[s
 
 @router.get("/statement.html")
 async def printable_statement(view: Viewing, account_id: Account, month: Month) -> Response:
-    page = await asyncio.to_thread(as_html, await view.statement(account_id, month))
+    page = await asyncio.to_thread(as_html, layout.draft(await view.statement(account_id, month)))
     headers = _named("inline", month, account_id, "html")
     headers["content-security-policy"] = _STATEMENT_POLICY
     return Response(page, headers=headers, media_type="text/html")
@@ -174,6 +174,8 @@ async def printable_statement(view: Viewing, account_id: Account, month: Month) 
 
 @router.get("/statement.xlsx")
 async def workbook(view: Viewing, account_id: Account, month: Month) -> Response:
-    content = await asyncio.to_thread(as_xlsx, await view.statement(account_id, month))
+    content = await asyncio.to_thread(
+        as_xlsx, layout.draft(await view.statement(account_id, month))
+    )
     headers = _named("attachment", month, account_id, "xlsx")
     return Response(content, headers=headers, media_type=_XLSX)

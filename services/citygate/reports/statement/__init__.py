@@ -8,6 +8,7 @@ from citygate.reports.settled import settled_month
 from citygate.reports.source import Source
 from citygate.reports.statement.corrections import corrections_in
 from citygate.reports.statement.figures import Statement, statement_of
+from citygate.reports.statement.layout import draft
 from citygate.reports.statement.names import file_stem
 
 
@@ -20,8 +21,8 @@ def write_statement(statement: Statement, accounts: Collection[str], out_dir: Pa
     out_dir.mkdir(parents=True, exist_ok=True)
     stem = file_stem(statement.month, statement.account_id, accounts)
     html, xlsx = out_dir / f"{stem}.html", out_dir / f"{stem}.xlsx"
-    html.write_bytes(as_html(statement))
-    xlsx.write_bytes(as_xlsx(statement))
+    html.write_bytes(as_html(document := draft(statement)))
+    xlsx.write_bytes(as_xlsx(document))
     return [html, xlsx]
 
 

@@ -8,9 +8,9 @@ from citygate_contracts import LedgerEntry
 
 
 async def corrections_in(source: Source, month: str) -> list[LedgerEntry]:
-    """Restatements, and first entries that came after their month had closed.
+    """Those that came after their month had ended. Any earlier one was in its first total.
 
-    A month closes when its month-end cashout is first booked. That is always a little after
+    A month ends when its month-end cashout is first booked. That is always a little after
     the deadline, and long after it when a replay's clock jumps.
     """
     tariff = (await source.books()).tariff
@@ -28,6 +28,6 @@ async def corrections_in(source: Source, month: str) -> list[LedgerEntry]:
     late = [
         entry
         for entry in entries
-        if entry.revision > 1 or (entry.booked_at and entry.booked_at > closed[entry.period[:7]])
+        if (at := entry.booked_at) and (at, entry.revision) > (closed[entry.period[:7]], 1)
     ]
     return sorted(late, key=lambda entry: (entry.period, entry.line_id, entry.revision))

@@ -48,11 +48,14 @@ class Statement(AccountSummary):
     tariff: str
     as_of: datetime | None
     closed: bool = Field(description="The month-end cashout is due and every line is booked.")
+    issued: bool = Field(description="The month's statements were issued. This one is a draft.")
     kinds: list[Kind] = Field(description="Those that the tariff has, or that the month has.")
     days: list[DayRow]
     trades: list[OwnTrade]
     lines: list[Standing] = Field(description="All but the cashouts of days that cost nothing.")
-    corrections: list[Correction] = Field(description="To earlier months; not part of `total`.")
+    corrections: list[Correction] = Field(
+        description="To months that had ended; each counts in its own."
+    )
     corrections_total: Dollars
     assumptions: list[str] = Field(description="The assumed tariff values that `total` rests on.")
 
@@ -85,6 +88,7 @@ def statement_of(
         as_of=books.now and books.now.astimezone(books.tariff.zone),
         closed=books.has_passed(books.tariff.month_end_at(settled.name))
         and all(each.status == "booked" for each in standings),
+        issued=settled.issued,
         kinds=[kind for kind in KINDS if kind in kinds],
         days=day_rows(settled, account_id),
         trades=[

@@ -1,12 +1,13 @@
 """A statement as sentences and tables."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 from citygate.reports import wording as w
 from citygate.reports.days import DayRow
 from citygate.reports.settled import Standing
-from citygate.reports.statement.figures import Statement
+from citygate.reports.statement.figures import Correction, Statement
 from citygate.reports.table import MONEY, Cell, Table, money
 from citygate.rules.amounts import NO_MONEY, NO_THERMS
 
@@ -22,8 +23,19 @@ class Layout(NamedTuple):
     corrections: Table
 
 
+class Document(NamedTuple):
+    """What is printed, as a page or a workbook."""
+
+    heading: str
+    note: str
+    total: Decimal
+    tables: Sequence[Table]
+    """The first two are its summary."""
+    footer: str
+
+
 def heading(statement: Statement) -> str:
-    return f"Statement for {statement.account_id}, {w.month_name(statement.month)}"
+    return f"Draft statement for {statement.account_id}, {w.month_name(statement.month)}"
 
 
 def standing_note(statement: Statement) -> str:
@@ -32,8 +44,12 @@ def standing_note(statement: Statement) -> str:
     if held := [line for line in statement.lines if line.status == "held"]:
         missing = w.listed(list({name: None for line in held for name in line.missing}))
         return f"{as_of}. Incomplete: {w.counted(len(held), 'line')} held for want of {missing}."
+    if waiting := [line for line in statement.lines if line.status == "waiting"]:
+        return f"{as_of}. Incomplete: {w.counted(len(waiting), 'line')} waiting for review."
+    if statement.issued:
+        return f"{as_of}. The issued statement is the bill. This draft has later corrections too."
     if statement.closed:
-        return f"{as_of}. The month is closed; a corrected input would still restate it."
+        return f"{as_of}. The month has ended, but a corrected input would still change this draft."
     return f"{as_of}. The month is still open: the total has only what is booked so far."
 
 
@@ -156,21 +172,31 @@ def _trades(statement: Statement) -> Table:
     )
 
 
-def _corrections(statement: Statement) -> Table:
+def corrections_table(corrections: Sequence[Correction]) -> Table:
     return Table(
         title="Corrections to earlier months",
         columns=["Period", "Charge", "Revision", "Restated to ($)", "Change ($)", "Who pays"],
         rows=[
             [each.period, w.KINDS[each.kind], each.revision, each.amount, *money(each.delta)]
-            for each in statement.corrections
+            for each in corrections
         ],
-        total=["Subtotal", "", "", "", *money(statement.corrections_total)],
-        periods=[each.period for each in statement.corrections],
-        note="Booked during this month. Each counts in its own month's total, not in this one.",
+        periods=[each.period for each in corrections],
+        note="For information: each is already in the draft of its own month, so do not add it.",
         empty="None was booked during this month.",
     )
 
 
 def layout(statement: Statement) -> Layout:
-    parts = (_charges, _balance, _days, _lines, _trades, _corrections)
-    return Layout(*(part(statement) for part in parts))
+    parts = (_charges, _balance, _days, _lines, _trades)
+    charges, balance, days, lines, trades = (part(statement) for part in parts)
+    return Layout(charges, balance, days, lines, trades, corrections_table(statement.corrections))
+
+
+def draft(statement: Statement) -> Document:
+    return Document(
+        heading=heading(statement),
+        note=standing_note(statement),
+        total=statement.total,
+        tables=layout(statement),
+        footer=assumptions_note(statement),
+    )
