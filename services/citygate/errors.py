@@ -35,3 +35,11 @@ class StoreChangedError(UnreachableError):
 
 class DamagedStoreError(CitygateError):
     """Something in Redis cannot be read. The work that needs it waits, with an alert."""
+
+
+class ForbiddenError(CitygateError):
+    """The answer is the same whether or not what was asked for exists."""
+
+
+class ConflictError(CitygateError):
+    """The request is sound, but things have changed or its time has passed."""

@@ -57,6 +57,7 @@ class Settings(BaseSettings):
     http_host: str = "127.0.0.1"
     http_port: int | None = Field(None, ge=0, le=65535)
     console_tokens: SecretStr = SecretStr("")
+    console_writers: SecretStr = SecretStr("")
     stall_seconds: int = Field(30, ge=1)
     startup_seconds: int = Field(20, ge=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -215,7 +215,7 @@ def waive(
     accounts = _acting(
         settings, lambda system, source: waive_read_fees(system, source, day, signature)
     )
-    print(f"Waived the read fee of {day} for {counted(len(accounts), 'more account')}.")
+    print(f"Waived the read fee of {day} for {counted(accounts, 'more account')}.")
 
 
 def close(

@@ -1,8 +1,10 @@
 """Everyday commands on a running system: `publish`, `clock`, `status` and `export`."""
 
 import sys
+from collections.abc import Awaitable, Callable
+from contextlib import aclosing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -20,14 +22,56 @@ from citygate.errors import BadInputError, CitygateError
 from citygate.nouns import counted, listed
 
 if TYPE_CHECKING:
+    from citygate.files.inputs import CheckedInputs
+    from citygate.operations.preview import Supposed
     from citygate.operations.status import Status
+    from citygate.settings import Settings
+
+T = TypeVar("T")
 
 _ALERTS_SHOWN = 15
 
 
+def _supposing(
+    settings: "Settings", checked: "CheckedInputs", ask: Callable[["Supposed"], Awaitable[T]]
+) -> T:
+    from citygate.operations.preview import Supposed
+    from citygate.operations.source import StoreSource
+    from citygate.points.excerpts import Excerpt
+
+    async def asking() -> T:
+        async with aclosing(StoreSource(settings)) as source:
+            return await ask(await Supposed.of(source, Excerpt.of(checked.facts)))
+
+    return run(asking())
+
+
+def _preview(settings: "Settings", checked: "CheckedInputs") -> None:
+    from citygate.reports.text import preview_text
+
+    preview = _supposing(settings, checked, lambda supposed: supposed.preview())
+    print(*preview.notes, *preview_text(preview), sep="\n")
+    print(
+        f"Nothing was published. Without --dry-run, {counted(checked.count, 'message')} would be."
+    )
+
+
+def _warn(settings: "Settings", checked: "CheckedInputs") -> None:
+    """A feed may have no access to Redis, and publishes all the same."""
+    try:
+        if settings.redis:
+            files.show_notes(_supposing(settings, checked, lambda supposed: supposed.notes()))
+    except CitygateError as error:
+        files.show_notes([f"The messages were not compared with the books. {error}"])
+
+
 def publish(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show which lines would change.")
+    ] = False,
     kafka: KafkaOption = None,
+    redis: RedisOption = None,
     tariff: TariffOption = None,
     read_as: files.AsOption = None,
     maps: files.MapOption = None,
@@ -42,11 +86,15 @@ def publish(
     from citygate.operations.publishing import publish_facts
     from citygate.tariffs.loading import load_tariff
 
-    settings = settings_from(kafka=kafka, tariff=tariff)
+    settings = settings_from(kafka=kafka, redis=redis, tariff=tariff)
     options = ReadOptions.from_flags(read_as, maps, sets, decimal, dates, trade_dates)
     with progress_bar() as progress:
         checked = check_inputs(paths, load_tariff(settings.tariff), options, progress)
     files.show_notes(checked.notes)
+    if dry_run:
+        _preview(settings.with_servers(need_kafka=False), checked)
+        return
+    _warn(settings.with_servers(need_redis=False), checked)
 
     async def send() -> None:
         async with Kafka.connect(settings.with_servers(need_redis=False)) as connection:
@@ -171,8 +219,6 @@ def export(
     redis: RedisOption = None,
 ) -> None:
     """Write a month's ledger.csv, days.csv and trade-decisions.csv from a running system."""
-    from contextlib import aclosing
-
     from citygate.operations.export import export_month
     from citygate.operations.source import StoreSource
 

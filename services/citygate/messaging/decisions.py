@@ -1,10 +1,12 @@
 """What a person has decided, as the journal keeps it."""
 
+import zlib
 from datetime import date, datetime
 from decimal import Decimal
 
-from msgspec import Struct
+from msgspec import Struct, json
 
+from citygate.rules.entries import EnteredFact, Offer, Posting
 from citygate.rules.review import Gaps
 
 
@@ -49,4 +51,29 @@ class MonthClosed(Signed, tag="closed"):
     last_number: int
 
 
-Decision = ControlsSet | Approved | Acknowledged | ReadAccepted | MonthClosed
+class Entered(Signed, tag="entered", omit_defaults=True):
+    """It counts only if no other entry has come since its author's checks were made."""
+
+    after: int
+    """How many came before it."""
+    key: str
+    digest: str
+    accounts: list[str] | None
+    summary: str
+    packed_facts: bytes = b""
+    offer: Offer | None = None
+    posting: Posting | None = None
+    resolves: list[str] = []
+    """Dead letters."""
+
+    @property
+    def facts(self) -> list[EnteredFact]:
+        packed = self.packed_facts
+        return json.decode(zlib.decompress(packed), type=list[EnteredFact]) if packed else []
+
+
+def packed(facts: list[EnteredFact]) -> bytes:
+    return zlib.compress(json.encode(facts)) if facts else b""
+
+
+Decision = ControlsSet | Approved | Acknowledged | ReadAccepted | MonthClosed | Entered

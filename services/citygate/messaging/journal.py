@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from citygate.errors import RefusedError
-from citygate.messaging.decisions import Decision, MonthClosed, Signed
+from citygate.messaging.decisions import Decision, Entered, MonthClosed, Signed
 from citygate.messaging.kafka import Kafka, Offsets, Record
 from citygate.messaging.layout import BOOKS, CLOSING, REQUIRED
 
@@ -49,6 +49,12 @@ class StoreClaimed(Struct, tag="generation"):
     generation: str
 
 
+class Delivered(Struct, tag="delivered"):
+    """The facts of so many entries are on their topics."""
+
+    entries: int
+
+
 Entry = (
     Opened
     | TariffApplied
@@ -57,6 +63,7 @@ Entry = (
     | DeadLettersResolved
     | PartitionsFixed
     | StoreClaimed
+    | Delivered
     | Decision
 )
 _DECODER = msgspec.json.Decoder(Entry)
@@ -75,6 +82,8 @@ class Journal:
     generation: str = ""
     decisions: list[Decision] = field(default_factory=list)
     closes: dict[str, MonthClosed] = field(default_factory=dict)
+    entries: list[Entered] = field(default_factory=list)
+    delivered: int = 0
     ends: Offsets = field(default_factory=dict)
     """How far it has been read."""
 
@@ -104,6 +113,12 @@ class Journal:
                 if entry.after == max(self.closes, default=""):
                     self.closes[entry.month] = entry
                     self.decisions.append(entry)
+            case Entered():
+                if entry.after == len(self.entries):
+                    self.entries.append(entry)
+                    self.decisions.append(entry)
+            case Delivered():
+                self.delivered = max(self.delivered, entry.entries)
             case Signed():
                 self.decisions.append(entry)
 

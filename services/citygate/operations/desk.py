@@ -1,24 +1,24 @@
 """What a person at the settlement desk decides."""
 
-import json
 from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
 from citygate.errors import BadInputError
 from citygate.messaging.decisions import Acknowledged, Approved, ReadAccepted
-from citygate.operations.publishing import publish_facts
+from citygate.operations.drafts import draft
+from citygate.operations.entering import Content, enter
 from citygate.reports.source import Source
 from citygate.reports.wording import dollars
 from citygate.rules.amounts import plain
 from citygate.rules.calendar import month_of
+from citygate.rules.entries import Author, Request, Row
 from citygate.rules.review import Waiting
-from citygate.rules.versions import key_of
 from citygate.runtime.decisions import Signature, controls_set, decide
 from citygate.runtime.startup import upgraded_state
 from citygate.runtime.system import System
 from citygate.store import alerts, review
-from citygate_contracts import INPUTS, Alert, parse_fact
+from citygate_contracts import Alert
 
 _APPROVALS_PER_RECORD = 1000
 
@@ -89,22 +89,25 @@ async def accept_read(
     return read.therms
 
 
-async def waive_read_fees(
-    system: System, source: Source, day: date, signature: Signature
-) -> list[str]:
-    """Publishes a waiver for every account of the day that has none, and returns those accounts."""
-    check_reason(signature)
-    await upgraded_state(system.store)
+async def read_fee_waivers(source: Source, day: date, reason: str) -> list[Row]:
+    """One for every account of the day that has none."""
     facts = await source.facts(month_of(day))
     if day not in facts.tallies or day < facts.books.first_gas_day:
         raise BadInputError(f"The books have no gas day {day}.")
-    stored, waivers = await system.facts.versions("waivers"), []
-    for account_id in sorted(facts.tallies[day].accounts):
-        fields = {"account_id": account_id, "gas_day": day, "relief": "special_read_fee"}
-        waiver = parse_fact(INPUTS["waivers"], fields | {"reason": signature["reason"]})
-        if not ((old := stored.get(key_of(waiver))) and old.standing):
-            waivers.append(waiver.model_copy(update={"revision": old.revision + 1 if old else 1}))
-    author = {"entered_by": signature["by"], "entered_at": signature["at"].isoformat()}
-    raws = [json.dumps(each.model_dump(mode="json") | author).encode() for each in waivers]
-    await publish_facts(system.kafka, (("waivers", str(day), raw) for raw in raws))
-    return [str(each.key[0]) for each in waivers]
+    fields = {"gas_day": str(day), "relief": "special_read_fee", "reason": reason}
+    accounts = facts.tallies[day].accounts.keys() - facts.reference.waived(day, "special_read_fee")
+    return [("waivers", {"account_id": account_id, **fields}) for account_id in sorted(accounts)]
+
+
+async def waive_read_fees(system: System, source: Source, day: date, signature: Signature) -> int:
+    """Returns for how many accounts."""
+    check_reason(signature)
+    await upgraded_state(system.store)
+    request = Request(Author(signature["by"], None), signature["at"], reason=signature["reason"])
+
+    async def waivers() -> Content:
+        return (await draft(system, request, rows)).content(request)
+
+    if rows := await read_fee_waivers(source, day, request.reason):
+        await enter(system, request, waivers)
+    return len(rows)

@@ -1,7 +1,7 @@
 """A running system's books, for reports and the console. It only reads, and only Redis."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from datetime import date, datetime
@@ -13,22 +13,25 @@ from citygate.points.recount import recounted
 from citygate.points.tallies import HISTORY
 from citygate.reports.source import Operations
 from citygate.rules.calendar import days_from, first_day, last_day
+from citygate.rules.entries import AuditLine, EnteredFact, Offer, Posting
 from citygate.rules.month import Books, MonthFacts
 from citygate.rules.points import PointDay, point_days
 from citygate.rules.review import Waiting
+from citygate.rules.roster import Roster
 from citygate.rules.tariff import Tariff
 from citygate.rules.usage import first_counted_otherwise
 from citygate.runtime.startup import ready_state
 from citygate.settings import Settings
-from citygate.store import alerts, ledger, monitoring, review
+from citygate.store import alerts, entries, ledger, monitoring, review
 from citygate.store.connection import connect
 from citygate.store.facts import FactReader
-from citygate.store.shards import load_all
+from citygate.store.shards import ENROLLMENTS, Shard, load_all, shard_of
 from citygate.store.state import QUEUES, State, Store
 from citygate.store.usage import UsageReader
 from citygate_contracts import Heartbeat, LedgerEntry
 
 _DEAD_LETTERS_SHOWN = 1000
+_PERIODS_KEPT = 64
 
 
 class StoreSource:
@@ -44,7 +47,9 @@ class StoreSource:
         await self._stack.aclose()
 
     def _use(self, store: Store) -> Store:
-        self._store, self._facts, self._usage = store, FactReader(store), UsageReader(store)
+        self._store, self._facts = store, FactReader(store)
+        self._usage = UsageReader(store, _PERIODS_KEPT)
+        self._ledger = ledger.LedgerReader(store, _PERIODS_KEPT)
         return store
 
     async def _connected(self) -> Store:
@@ -102,7 +107,8 @@ class StoreSource:
         return facts
 
     async def ledger(self, month: str) -> list[LedgerEntry]:
-        return await ledger.latest_entries((await self.open())[0], month)
+        await self.open()
+        return await self._ledger.latest_entries(month)
 
     async def waiting(self, month: str = "") -> list[Waiting]:
         found = await review.waiting((await self.open())[0])
@@ -129,6 +135,39 @@ class StoreSource:
             rows += await StoredReads(shard).run(point_days(day, own, tallies, state.books.tariff))
         return sorted(rows, key=lambda row: row.service_point_id)
 
+    async def point(self, point: str, month: str) -> dict[date, PointDay]:
+        store, state = await self.open()
+        books, shard = state.books, Shard(store, state, shard_of(point, state.shards))
+        days = await store.open_days(max(first_day(month), books.first_gas_day), last_day(month))
+        tallies = (await self._usage.read(state, days, even_pending=True)).tallies
+        await shard.load()
+        roster, reads = (
+            Roster((await shard.fetch(ENROLLMENTS, {"": [point]}))[""]),
+            StoredReads(shard),
+        )
+        return {
+            day: row
+            for day in days
+            if (member := roster.on(day))
+            for row in await reads.run(point_days(day, member, tallies, books.tariff))
+        }
+
+    async def entered(self, period: str) -> list[EnteredFact]:
+        return await entries.facts((await self.open())[0], period)
+
+    async def audit(
+        self, before: int | None, wanted: Callable[[AuditLine], bool], most: int
+    ) -> list[AuditLine]:
+        store, state = await self.open()
+        last = state.number("decisions")
+        return await entries.audit(store, min(last, before - 1) if before else last, wanted, most)
+
+    async def offers(self, month: str) -> list[Offer]:
+        return await entries.offers((await self.open())[0], month)
+
+    async def postings(self, month: str) -> list[Posting]:
+        return await entries.postings((await self.open())[0], month)
+
     async def operations(self) -> Operations:
         store, _ = await self.open()
         workers = await monitoring.live_workers(store)
@@ -143,7 +182,7 @@ class StoreSource:
 
     async def change_count(self) -> int:
         store, state = await self.open()
-        versions = sum(state.version(service) for service in QUEUES)
+        versions = sum(state.version(service) for service in QUEUES) + state.number("decisions")
         return (int(store.generation[:6], 16) << 28) + state.sequence + versions
 
 

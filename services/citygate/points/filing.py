@@ -24,7 +24,7 @@ _FAST_WAYS: dict[str, Callable[[Sequence[Record], Sequence[Any]], list[Record]]]
 }
 
 
-def _place(fact: Fact, stamp: Stamp, tariff: Tariff) -> tuple[str, Version[Any]]:
+def place(fact: Fact, stamp: Stamp, tariff: Tariff) -> tuple[str, Version[Any]]:
     if isinstance(fact, inputs.MeterReadKey):
         return fact.gas_day.isoformat(), read_of(fact, stamp)
     if isinstance(fact, inputs.IntervalReadKey):
@@ -40,7 +40,7 @@ def by_shard(batch: Records, tariff: Tariff, count: int) -> list[Sections[Any]]:
     shards: list[Sections[Any]] = [{} for _ in range(count)]
     fast_way = _FAST_WAYS.get(batch.name)
     for fact, stamp in batch.facts(fast_way(batch.records, shards) if fast_way else None):
-        point, (section, version) = fact.key[0], _place(fact, stamp, tariff)
+        point, (section, version) = fact.key[0], place(fact, stamp, tariff)
         cells = shards[shard_of(point, count)].setdefault(section, {})
         cells[point] = merge_into(cells.get(point, ()), [version])
     return [{key: cells for key, cells in own.items() if cells} for own in shards]

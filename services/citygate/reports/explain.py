@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from citygate.errors import ArchivedError
 from citygate.reports import wording as w
+from citygate.reports.entered import Authorship, authors_of
 from citygate.reports.reads import reads_of, reads_table
 from citygate.reports.revisions import Revision, revisions_of
 from citygate.reports.settled import NotFoundError, SettledMonth, Standing, gas_day_of
@@ -29,6 +30,7 @@ class Explanation(BaseModel):
     reads: list[PointDay] = Field(description="Of a gas day: estimates, late reads, the rest.")
     read_count: int
     reads_missing: str | None = Field(description="Why the reads cannot be shown.")
+    entered: list[Authorship] = Field([], description="Facts that people entered, latest first.")
 
     def reads_table(self, zone: tzinfo) -> Table | None:
         if self.reads_missing:
@@ -87,4 +89,5 @@ async def explain(
         reads=reads[:most_reads],
         read_count=len(reads),
         reads_missing=missing,
+        entered=await authors_of(source, account_id, period, {e.service_point_id for e in reads}),
     )

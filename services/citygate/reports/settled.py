@@ -1,10 +1,12 @@
 """A month as the facts now give it, beside what the ledger has billed."""
 
 import asyncio
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Literal
+from functools import cached_property
+from typing import Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
@@ -15,13 +17,16 @@ from citygate.rules.amounts import NO_MONEY
 from citygate.rules.band_charges import charges_of
 from citygate.rules.daily import AccountDay
 from citygate.rules.lines import Line, split_line_id
-from citygate.rules.month import Month, MonthFacts
+from citygate.rules.month import Month, MonthFacts, settle_month
 from citygate.rules.month_end import month_end_lines
 from citygate.rules.review import Waiting
 from citygate_contracts import LedgerEntry
 from citygate_contracts.fields import Kind
 
 Status = Literal["booked", "provisional", "held", "pending", "waiting"]
+Seen = Callable[[MonthFacts], MonthFacts]
+"""Takes out what somebody is not to see."""
+T = TypeVar("T", Line, LedgerEntry, AccountDay)
 
 
 class NotFoundError(BadInputError):
@@ -64,7 +69,16 @@ def previews(month: Month) -> list[Line]:
     return lines
 
 
+def _by_account(items: Iterable[T]) -> dict[str, list[T]]:
+    groups: dict[str, list[T]] = defaultdict(list)
+    for item in items:
+        groups[item.account_id].append(item)
+    return dict(groups)
+
+
 class SettledMonth:
+    """An account's part is worked out when it is asked for, since a page shows only a few."""
+
     def __init__(
         self,
         facts: MonthFacts,
@@ -72,27 +86,40 @@ class SettledMonth:
         waiting: Sequence[Waiting] = (),
         *,
         issued: bool = False,
+        earlier: "SettledMonth | None" = None,
     ) -> None:
-        self.name, self.books = facts.month, facts.books
-        self.month = facts.settled
-        self.entries = {entry.line_id: entry for entry in ledger}
+        self.name, self.books, self.ledger = facts.month, facts.books, ledger
+        self.month: Month = settle_month(facts, earlier.month) if earlier else facts.settled
         self.waiting, self.issued = {each.line_id: each for each in waiting}, issued
-        early = {line.line_id: line for line in previews(self.month)}
-        self.lines = early | {line.line_id: line for line in self.month.lines}
+        self.days = _by_account(self.month.account_days)
+        self._due, self._early = _by_account(self.month.due), _by_account(previews(self.month))
+        self._booked = _by_account(ledger)
+        self._named = {*self.days, *self._due, *self._early, *self._booked, *self.month.balances}
+        self.accounts = sorted(self._named)
+        self._standings: dict[str, list[Standing]] = {}
 
-        self.standings: dict[str, list[Standing]] = {}
-        for name in sorted(self.lines.keys() | self.entries.keys(), key=split_line_id):
-            standing = self._standing(name, due=name not in early)
-            self.standings.setdefault(standing.account_id, []).append(standing)
-        self.days: dict[str, list[AccountDay]] = {}
-        for day in self.month.account_days:
-            self.days.setdefault(day.account_id, []).append(day)
-        self.accounts = sorted(
-            self.days.keys() | self.standings.keys() | self.month.balances.keys()
-        )
+    def with_facts(self, facts: MonthFacts) -> "SettledMonth":
+        if facts is self.month.facts:
+            return self
+        waiting = list(self.waiting.values())
+        return SettledMonth(facts, self.ledger, waiting, issued=self.issued, earlier=self)
 
-    def _standing(self, name: str, *, due: bool) -> Standing:
-        line, entry = self.lines.get(name), self.entries.get(name)
+    @cached_property
+    def entries(self) -> dict[str, LedgerEntry]:
+        return {entry.line_id: entry for entry in self.ledger}
+
+    @cached_property
+    def lines(self) -> dict[str, Line]:
+        groups = (*self._early.values(), *self._due.values())
+        return {line.line_id: line for own in groups for line in own}
+
+    @cached_property
+    def standings(self) -> dict[str, list[Standing]]:
+        return {name: own for name in self.accounts if (own := self.standings_of(name))}
+
+    def _standing(
+        self, name: str, line: Line | None, entry: LedgerEntry | None, *, due: bool
+    ) -> Standing:
         kind, account_id, period = split_line_id(name)
         amount = entry.amount if entry else NO_MONEY
         computed = line.amount if line else NO_MONEY
@@ -113,13 +140,25 @@ class SettledMonth:
             missing=list(line.missing) if line else [],
         )
 
-    def standings_of(self, account_id: str) -> list[Standing]:
-        if account_id not in self.accounts:
+    def check_account(self, account_id: str) -> None:
+        if account_id not in self._named:
             raise NoSuchAccountError(account_id, self.name, self.accounts)
-        return self.standings.get(account_id, [])
+
+    def standings_of(self, account_id: str) -> list[Standing]:
+        self.check_account(account_id)
+        if account_id not in self._standings:
+            early = {line.line_id: line for line in self._early.get(account_id, ())}
+            lines = early | {line.line_id: line for line in self._due.get(account_id, ())}
+            entries = {entry.line_id: entry for entry in self._booked.get(account_id, ())}
+            self._standings[account_id] = [
+                self._standing(name, lines.get(name), entries.get(name), due=name not in early)
+                for name in sorted(lines.keys() | entries.keys(), key=split_line_id)
+            ]
+        return self._standings[account_id]
 
     def billed(self, account_id: str) -> Decimal:
-        return sum((each.amount for each in self.standings_of(account_id)), NO_MONEY)
+        self.check_account(account_id)
+        return sum([each.amount for each in self._booked.get(account_id, ())], NO_MONEY)
 
 
 def gas_day_of(period: str) -> date | None:
@@ -132,8 +171,13 @@ async def check_month(source: Source, month: str) -> None:
         raise NotFoundError(f"{month} is not among the months of the books; {held}.")
 
 
-async def settled_month(source: Source, month: str) -> SettledMonth:
+async def settled_month(
+    source: Source, month: str, earlier: SettledMonth | None = None, seen: Seen | None = None
+) -> SettledMonth:
     await check_month(source, month)
     facts, ledger = await source.facts(month), await source.ledger(month)
     waiting, issued = await source.waiting(month), month <= await source.closed_through()
-    return await asyncio.to_thread(SettledMonth, facts, ledger, waiting, issued=issued)
+    facts = seen(facts) if seen else facts
+    return await asyncio.to_thread(
+        SettledMonth, facts, ledger, waiting, issued=issued, earlier=earlier
+    )

@@ -1,12 +1,13 @@
 """Where reports get their figures: a folder of files, or a running system."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Protocol
 
 from citygate.rules.alerts import Acknowledgement
 from citygate.rules.calendar import month_of
+from citygate.rules.entries import AuditLine, EnteredFact, Offer, Posting
 from citygate.rules.facts import Facts
 from citygate.rules.lines import restate
 from citygate.rules.month import Books, MonthFacts
@@ -48,6 +49,12 @@ class Source(Protocol):
     async def points(self, day: date, account_id: str | None = None) -> list[PointDay]:
         """Raises `ArchivedError` if the day's reads are archived."""
 
+    async def point(self, point: str, month: str) -> dict[date, PointDay]:
+        """One service point, on those days of the month on which it was enrolled."""
+
+    async def entered(self, period: str) -> list[EnteredFact]:
+        """The facts of this period that people entered, oldest first."""
+
 
 @dataclass(frozen=True)
 class Operations:
@@ -64,6 +71,15 @@ class Operations:
 
 class LiveSource(Source, Protocol):
     async def operations(self) -> Operations: ...
+
+    async def audit(
+        self, before: int | None, wanted: Callable[[AuditLine], bool], most: int
+    ) -> list[AuditLine]:
+        """Newest first."""
+
+    async def offers(self, month: str) -> list[Offer]: ...
+
+    async def postings(self, month: str) -> list[Posting]: ...
 
     async def change_count(self) -> int:
         """Cheap to ask. It differs whenever a figure, an alert or a deadline may have changed."""
@@ -118,3 +134,10 @@ class FolderSource:
     async def points(self, day: date, account_id: str | None = None) -> list[PointDay]:
         tallies = (await self.facts(month_of(day))).tallies
         return self._facts.points(day, account_id, tallies, self._books.tariff)
+
+    async def point(self, point: str, month: str) -> dict[date, PointDay]:
+        days = (day for day in self._books.days_of(month) if day in self.facts_of(month).tallies)
+        return {d: e for d in days for e in await self.points(d) if e.service_point_id == point}
+
+    async def entered(self, period: str) -> list[EnteredFact]:
+        return []

@@ -7,7 +7,9 @@ from textwrap import wrap
 from rich.cells import cell_len
 
 from citygate.reports import wording as w
+from citygate.reports.entered import authors_table
 from citygate.reports.explain import ExplainedLine, Explanation
+from citygate.reports.preview import Preview
 from citygate.reports.reconcile import Reconciliation
 from citygate.reports.statement.figures import Statement
 from citygate.reports.statement.layout import assumptions_note, heading, layout, standing_note
@@ -74,6 +76,14 @@ def explanation_text(explanation: Explanation, zone: tzinfo) -> Iterator[str]:
         yield f"No monthly charge is due from {explanation.account_id} for {explanation.period}."
     if reads := explanation.reads_table(zone):
         yield from _section(reads)
+    if explanation.entered:
+        yield from _section(authors_table(explanation.entered, zone))
+
+
+def preview_text(preview: Preview) -> Iterator[str]:
+    yield from _section(preview.table(most=None))[1:]
+    for each in preview.trade_decisions:
+        yield f"Trade {each.trade_id} would be {w.decision(each.status, each.reason)}."
 
 
 def statement_text(statement: Statement) -> Iterator[str]:

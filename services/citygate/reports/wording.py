@@ -8,6 +8,7 @@ from citygate.nouns import counted as counted
 from citygate.nouns import listed as listed
 from citygate.rules.amounts import plain
 from citygate.rules.calendar import first_day
+from citygate.rules.entries import Offer
 from citygate_contracts import OfoNotice
 from citygate_contracts.fields import Kind
 
@@ -102,3 +103,8 @@ def notice(ofo: OfoNotice) -> str:
     side = "" if ofo.direction == "both" else f", {ofo.direction} only"
     whose = f", for {ofo.account_id}" if ofo.account_id else ""
     return f"{ofo.notice_id}: Type {ofo.type}{side}{whose}, from {ofo.first_gas_day} {until}"
+
+
+def offer(offer: Offer) -> str:
+    parties = f"from {offer.seller_account_id} to {offer.buyer_account_id}"
+    return f"{offer.offer_id}, {number(offer.quantity)} {offer.unit} {parties}"

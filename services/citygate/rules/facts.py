@@ -75,6 +75,22 @@ class Facts:
             return self._conflict((name, key), new, new)
         return self._conflict((name, key), old, new) if old else None
 
+    def adopt(self, name: str, section: str, cells: Mapping[str, Cell[Any]]) -> None:
+        """Take cells that are merged already, from a section of the store."""
+        if name == "enrollments":
+            self.enrollments |= cells
+        elif name == "meter-reads":
+            self.reads[date.fromisoformat(section)] |= cells
+        elif name == "interval-reads":
+            self._derived = False
+            self.intervals[date.fromisoformat(section)] |= cells
+        elif name == "register-reads":
+            self._derived = False
+            for point, cell in cells.items():
+                self.readings[point][section] = cell
+        else:
+            self.versions[name] |= {key: version for key, (version,) in cells.items()}
+
     def add_read(self, day: date, point: str, read: Read) -> Version[Any] | None:
         reads = self.reads[day]
         if point in reads:

@@ -4,9 +4,11 @@ The services call the same steps one at a time, for the days that a change touch
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
+from typing import NamedTuple
 
 from citygate.rules.alerts import alerts, day_alerts, held_alerts
 from citygate.rules.band_charges import band_charges
@@ -18,6 +20,7 @@ from citygate.rules.doubts import day_doubts, large_amounts
 from citygate.rules.lines import Line, hold
 from citygate.rules.month_end import month_end_lines
 from citygate.rules.monthly_fees import monthly_fees
+from citygate.rules.notices import notices_on
 from citygate.rules.reference import Reference, Versions
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
@@ -109,47 +112,104 @@ class MonthFacts:
         return settle_month(self)
 
 
+class _SettledDay(NamedTuple):
+    inputs: tuple[object, ...]
+    day: Day
+    fees: Outcome
+
+
 @dataclass(frozen=True)
 class Month:
     facts: MonthFacts
-    days: list[Day]
-    """Booked and provisional."""
     balances: Balances
     decisions: list[TradeDecision]
-    lines: list[Line]
-    """All that are due by now, with zero and held ones."""
-    alerts: list[Alert]
+    _days: Mapping[date, _SettledDay]
+    _monthly: Sequence[Outcome]
+
+    @cached_property
+    def days(self) -> list[Day]:
+        """Booked and provisional."""
+        return [each.day for each in self._days.values()]
 
     @property
     def account_days(self) -> list[AccountDay]:
         return [account for day in self.days for account in day.accounts]
 
     @property
+    def _fees(self) -> list[Outcome]:
+        return [*(each.fees for each in self._days.values()), *self._monthly]
+
+    @cached_property
+    def due(self) -> list[Line]:
+        """All the lines that are due by now, with zero and held ones."""
+        groups = [*(day.lines for day in self.days), *(lines for lines, _ in self._fees)]
+        return [line for lines in groups for line in lines]
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """The same, in the ledger's order."""
+        return sorted(self.due, key=_order)
+
+    @property
     def held(self) -> list[Line]:
-        return [line for line in self.lines if line.amount is None]
+        return sorted((line for line in self.due if line.amount is None), key=_order)
+
+    @cached_property
+    def alerts(self) -> list[Alert]:
+        daily = (alerts_of_day(day, self.facts.books) for day in self.days)
+        return [alert for own in (*daily, *(own for _, own in self._fees)) for alert in own]
 
 
-def settle_month(facts: MonthFacts) -> Month:
+def _order(line: Line) -> tuple[str, str, str]:
+    return line.kind, line.account_id, line.period
+
+
+def _inputs_of(day: date, facts: MonthFacts) -> tuple[object, ...]:
+    """All that a day's lines rest on."""
+    books, reference, tally = facts.books, facts.reference, facts.tallies[day]
+    tariff = books.tariff
+    return (
+        *(tariff, books.controls),
+        *(tariff.is_booked(day, books.now), books.has_passed(tariff.read_fee_at(day))),
+        tally,
+        tally.to_scale and {on: each.pool for on, each in facts.tallies.items() if on <= day},
+        *(reference.known_accounts, reference.nominations.get(day)),
+        [reference.prices.row(index, day) for index in tariff.aliases],
+        notices_on(day, reference.ofo_notices),
+        [each for each in reference.waivers if each.gas_day == day],
+        [each for each in reference.penalties if each.gas_day == day],
+        reference.waits_for(day.isoformat()),
+    )
+
+
+def _settle_day(on: date, facts: MonthFacts, earlier: _SettledDay | None) -> _SettledDay:
+    books, reference, inputs = facts.books, facts.reference, _inputs_of(on, facts)
+    if earlier and earlier.inputs == inputs:
+        # Its alerts look at other days too.
+        day = copy(earlier.day)
+        day.reference, day.tallies = reference, facts.tallies
+        return _SettledDay(inputs, day, earlier.fees)
+    day = Day(on, facts.tallies, reference, books.tariff, books.now)
+    return _SettledDay(inputs, day, fees_of_day(on, day.accounts, reference, books))
+
+
+def settle_month(facts: MonthFacts, earlier: Month | None = None) -> Month:
+    """A day whose inputs are as they were in `earlier` is not worked out again."""
     month, books, reference = facts.month, facts.books, facts.reference
-    tariff, known = books.tariff, reference.known_accounts
-    days = [
-        Day(day, facts.tallies, reference, tariff, books.now)
+    days = {
+        day: _settle_day(day, facts, earlier._days.get(day) if earlier else None)
         for day in books.days_of(month)
         if day in facts.tallies
-    ]
-    accounts = [account for day in days for account in day.accounts]
+    }
+    accounts = [account for each in days.values() for account in each.day.accounts]
     decided = dict(facts.decisions)
-    if books.is_month_booked(month):
-        decided |= decide(month, facts.trades, decided, accounts, known, tariff, {})
+    if facts.trades and books.is_month_booked(month):
+        known = reference.known_accounts
+        decided |= decide(month, facts.trades, decided, accounts, known, books.tariff, {})
     decisions = [each for _, each in sorted(decided.items()) if each.month == month]
     balances = monthly_balances(accounts, decisions)
-    outcomes = [
-        *((day.lines, alerts_of_day(day, books)) for day in days),
-        *(fees_of_day(day.gas_day, day.accounts, reference, books) for day in days),
+    monthly = (
         fees_of_month(month, accounts, reference, books),
         month_end(month, balances, reference, books),
-    ]
-    lines = [line for own, _ in outcomes for line in own]
-    lines.sort(key=lambda line: (line.kind, line.account_id, line.period))
-    raised = [alert for _, own in outcomes for alert in own]
-    return Month(facts, days, balances, decisions, lines, raised)
+    )
+    return Month(facts, balances, decisions, days, monthly)

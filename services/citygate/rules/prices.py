@@ -35,8 +35,11 @@ class Prices:
             self._priced[key] = price_tier(formula, day, self, terms, fixed)
         return self._priced[key]
 
+    def row(self, index: str, day: date) -> IndexPrice | None:
+        return self._by_day.get((index, day))
+
     def quote(self, index: str, which: str, day: date) -> Decimal | None:
-        quote: Decimal | None = getattr(self._by_day.get((index, day)), which, None)
+        quote: Decimal | None = getattr(self.row(index, day), which, None)
         return quote
 
 

@@ -79,7 +79,7 @@ def answer(lookup: Lookup[T], reads_on: Callable[[date], Mapping[str, Reads]]) -
         day, points = next(lookup)
         while True:
             reads = reads_on(day)
-            if points is not None:
+            if points is not None and reads:
                 reads = {point: reads[point] for point in points if point in reads}
             day, points = lookup.send(reads)
     except StopIteration as done:

@@ -57,7 +57,9 @@ def _move(balances: Balances, decision: TradeDecision) -> None:
 def monthly_balances(days: Iterable[AccountTherms], decisions: Iterable[TradeDecision]) -> Balances:
     balances: Balances = {}
     for day in days:
-        balances.setdefault(day.account_id, MonthlyBalance()).add(day)
+        if day.account_id not in balances:
+            balances[day.account_id] = MonthlyBalance()
+        balances[day.account_id].add(day)
     for decision in decisions:
         _move(balances, decision)
     return balances

@@ -15,17 +15,20 @@ from citygate.messaging.decisions import (
     Approved,
     ControlsSet,
     Decision,
+    Entered,
     MonthClosed,
     ReadAccepted,
 )
+from citygate.nouns import listed
 from citygate.reports.today import next_day
 from citygate.rules.alerts import Acknowledgement
 from citygate.rules.controls import SETTINGS, Controls
+from citygate.rules.entries import AuditLine
 from citygate.rules.month import Books
 from citygate.rules.review import Approval, Gaps
 from citygate.rules.versions import Version
 from citygate.runtime.system import System
-from citygate.store import alerts, review
+from citygate.store import alerts, entries, review
 from citygate.store.facts import ACCEPTED_READS, merge_facts
 from citygate.store.state import ALERTS, State, Write
 
@@ -52,10 +55,29 @@ def _controls_after(before: Controls, decision: ControlsSet, number: int) -> Con
     return msgspec.convert(fields, Controls, strict=False)
 
 
+def _told(decision: Decision) -> str:
+    match decision:
+        case ControlsSet():
+            return "Set " + ", ".join(f"{k} to {v or 'off'}" for k, v in decision.values.items())
+        case Approved():
+            return "Approved " + listed([f"{k} at {v}" for k, v in decision.amounts.items()])
+        case Acknowledged():
+            return f"Acknowledged {decision.alert_id}"
+        case ReadAccepted():
+            read = f"{decision.service_point_id} for {decision.gas_day}"
+            return f"Accepted {decision.therms} therms at {read}"
+        case MonthClosed():
+            return f"Closed {decision.month}"
+        case Entered():
+            return decision.summary
+
+
 async def _apply(
     system: System, state: State, write: Write, decision: Decision, number: int
 ) -> None:
-    store = system.store
+    store, accounts = system.store, decision.accounts if isinstance(decision, Entered) else None
+    line = AuditLine(number, decision.by, decision.at, _told(decision), decision.reason, accounts)
+    entries.add_to_audit(write, line)
     match decision:
         case ControlsSet():
             write.set_controls(_controls_after(state.books.controls, decision, number))
@@ -77,6 +99,12 @@ async def _apply(
         case MonthClosed():
             write.set_fields(write.meta, {"closed_through": decision.month})
             write.mark("clock", ALERTS)
+        case Entered():
+            entries.put_facts(write, number, decision.facts)
+            if decision.offer:
+                entries.put_offer(write, decision.offer)
+            if decision.posting:
+                entries.put_posting(write, decision.posting)
 
 
 async def follow_decisions(system: System) -> None:

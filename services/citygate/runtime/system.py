@@ -25,7 +25,7 @@ class System:
         self.backlog = Backlog(kafka, store)
         self.facts = FactReader(store)
         self.usage = UsageReader(store)
-        self._journal: Journal | None = None
+        self.last_journal: Journal | None = None
         self._reading = asyncio.Lock()
         self.nearby: dict[str, Worker] = {}
         """The services that run in this process."""
@@ -33,8 +33,8 @@ class System:
     async def journal(self) -> Journal | None:
         """As Kafka has it now."""
         async with self._reading:
-            self._journal = await read_journal(self.kafka, self._journal)
-        return self._journal
+            self.last_journal = await read_journal(self.kafka, self.last_journal)
+        return self.last_journal
 
     async def commit(self, write: Write) -> bool:
         """Also wakes the services that it gives work to."""

@@ -28,7 +28,7 @@ class Change(NamedTuple):
     new: Version[str]
 
 
-def _section(name: str, key: str) -> str:
+def section_of(name: str, key: str) -> str:
     return f"{name}:{key.split(chr(0x1F))[_SECTIONED_BY[name]]}" if name in _SECTIONED_BY else name
 
 
@@ -38,7 +38,7 @@ async def merge_facts(
     """Adds to `write` what storing these takes. It fails if another worker stores some first."""
     sections: dict[str, dict[str, Version[str]]] = {}
     for key, version in messages:
-        section = sections.setdefault(_section(name, key), {})
+        section = sections.setdefault(section_of(name, key), {})
         section[key] = merge(section.get(key), version)
     counters, plan = store.key("fact-versions"), Plan()
     replies_each = []

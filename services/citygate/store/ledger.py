@@ -5,6 +5,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
+from itertools import chain
+from operator import attrgetter
+from typing import Any
+
+from cachetools import LRUCache
 
 from citygate.rules.calendar import days_of, last_day
 from citygate.rules.lines import Booked, Detail, Line, restate, split_line_id, with_withdrawn
@@ -20,13 +25,14 @@ from citygate_contracts import LedgerEntry, TradeDecision, topics
 HELD = Groups("held")
 
 
-async def booked(
-    store: Store, periods: Iterable[str], kinds: Collection[str] | None = None
-) -> dict[str, Booked]:
+async def _stored_lines(store: Store, periods: Iterable[str]) -> list[Any]:
     plan = Plan()
     for period in periods:
         plan.add("HGETALL", store.key("lines", period))
-    replies = await store.redis.read(plan)
+    return await store.redis.read(plan)
+
+
+def _lines(replies: Iterable[Any], kinds: Collection[str] | None = None) -> dict[str, Booked]:
     with reading("ledger lines"):
         return {
             name: Booked(int(revision), Decimal(amount))
@@ -35,6 +41,12 @@ async def booked(
             if kinds is None or name[: name.index("/")] in kinds
             for revision, amount in [value.decode().split()]
         }
+
+
+async def booked(
+    store: Store, periods: Iterable[str], kinds: Collection[str] | None = None
+) -> dict[str, Booked]:
+    return _lines(await _stored_lines(store, periods), kinds)
 
 
 def set_line(write: Write, line_id: str, line: Booked) -> None:
@@ -126,13 +138,38 @@ async def _entries(store: Store, event_ids: Iterable[str]) -> list[LedgerEntry]:
     )
 
 
+def _periods_of(month: str) -> list[str]:
+    return [month, *(day.isoformat() for day in days_of(month))]
+
+
 async def booked_in(store: Store, month: str) -> dict[str, Booked]:
-    return await booked(store, [month, *(day.isoformat() for day in days_of(month))])
+    return await booked(store, _periods_of(month))
 
 
-async def latest_entries(store: Store, month: str) -> list[LedgerEntry]:
-    lines = sorted((await booked_in(store, month)).items(), key=lambda kv: split_line_id(kv[0]))
-    return await _entries(store, [f"{name}/{line.revision}" for name, line in lines])
+class LedgerReader:
+    """Loads a period's entries again only when its lines have changed."""
+
+    def __init__(self, store: Store, periods_kept: int) -> None:
+        self._store = store
+        self._periods: LRUCache[str, tuple[object, list[LedgerEntry]]] = LRUCache(periods_kept)
+
+    async def _of_period(self, period: str, reply: Any) -> list[LedgerEntry]:
+        seen, entries = self._periods.get(period, (None, []))
+        if seen != reply:
+            known = {entry.event_id: entry for entry in entries}
+            ids = [f"{name}/{line.revision}" for name, line in sorted(_lines([reply]).items())]
+            new = await _entries(self._store, [each for each in ids if each not in known])
+            known |= {entry.event_id: entry for entry in new}
+            entries = [known[each] for each in ids if each in known]
+            self._periods[period] = len(entries) == len(ids) and reply, entries
+        return entries
+
+    async def latest_entries(self, month: str) -> list[LedgerEntry]:
+        replies = await _stored_lines(self._store, periods := _periods_of(month))
+        found = [await self._of_period(*each) for each in zip(periods, replies, strict=True)]
+        # They are in order of period already, and a sort by one text is much the fastest.
+        entries = sorted(chain.from_iterable(found), key=attrgetter("account_id"))
+        return sorted(entries, key=attrgetter("kind"))
 
 
 async def revisions(store: Store, line_id: str) -> list[LedgerEntry]:

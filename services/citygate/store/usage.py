@@ -81,14 +81,24 @@ def _cached_size(entry: tuple[int, Tally]) -> int:
 class UsageReader:
     """Adds up the shards' tallies. Most are as they were at the last reading, and are kept."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, days_kept: int = 0) -> None:
+        """`days_kept` is for a reader of whole months, which keeps their sums too."""
         self._store = store
+        self._sums: LRUCache[date, tuple[list[bytes], Tally]] = LRUCache(days_kept)
         self._parts: LRUCache[bytes, tuple[int, Tally]] = LRUCache(_CACHED_BYTES, _cached_size)
 
     def _part(self, raw: bytes) -> Tally:
         if not (cached := self._parts.get(raw)):
             cached = self._parts[raw] = len(raw), TALLY.decode(raw)
         return cached[1]
+
+    def _sum(self, day: date, raws: list[bytes]) -> Tally:
+        if (kept := self._sums.get(day)) and kept[0] == raws:
+            return kept[1]
+        total = Tally.sum(map(self._part, raws))
+        if self._sums.maxsize:
+            self._sums[day] = raws, total
+        return total
 
     async def read(
         self, state: State, days: Sequence[date], *, even_pending: bool = False
@@ -116,7 +126,7 @@ class UsageReader:
             for at, day in enumerate(span, 1):
                 raws = [raw for reply in replies if (raw := reply[at])]
                 if at <= len(days) and (even_pending or day not in pending):
-                    tallies[day] = Tally.sum(map(self._part, raws))
+                    tallies[day] = self._sum(day, raws)
                 else:
                     tallies[day] = Tally.sum(Tally(pool=_POOL.decode(raw).pool) for raw in raws)
         frozen = dict(chain.from_iterable(frozen_days(meta, span).items() for meta in metas))
