@@ -1,6 +1,6 @@
 """Storing intervals and register readings, and the daily reads that they give."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from typing import Any
 
@@ -10,7 +10,7 @@ from citygate.points.tallies import follow_reads, hold_for
 from citygate.rules import intervals, registers
 from citygate.rules.calendar import DAY, days_from, first_day, last_day, month_of
 from citygate.rules.reads import Read, with_derived
-from citygate.rules.versions import instant_at, microseconds
+from citygate.rules.versions import microseconds
 from citygate.store.shards import INTERVALS, READINGS, READS, Shard
 
 Touched = dict[date, set[str]]
@@ -19,7 +19,7 @@ Derived = dict[date, dict[str, list[Read]]]
 
 _INTERVAL_REACH = intervals.REACH_DAYS * DAY
 _GAP = (registers.MAX_GAP_DAYS + 1) * DAY
-_STEPS_BEFORE = registers.CONTEXT_READINGS - 1
+_BEFORE, _AFTER = registers.DAYS_BEFORE * DAY, registers.DAYS_AFTER * DAY
 _POINTS_AT_ONCE = 50
 
 
@@ -30,7 +30,7 @@ def interval_days(first: date, last: date) -> list[str]:
 
 def reading_months(first: date, last: date) -> set[str]:
     """The sections of register readings on which the reads of these days rest."""
-    return set(map(month_of, days_from(first - _STEPS_BEFORE * _GAP, last + _GAP)))
+    return set(map(month_of, days_from(first - _BEFORE, last + _AFTER)))
 
 
 async def _from_intervals(shard: Shard, touched: Touched, new: Sections[intervals.Span]) -> Derived:
@@ -51,19 +51,9 @@ async def _from_intervals(shard: Shard, touched: Touched, new: Sections[interval
     return derived
 
 
-async def _registers(
-    shard: Shard, wanted: Mapping[str, Collection[str]], new: Sections[registers.Dials]
-) -> dict[str, registers.Register]:
-    known = await shard.fetch(READINGS, wanted)
-    for month in known.keys() & new.keys():
-        known[month].update(new[month])
-    return {
-        point: registers.Register(
-            (reading for own in known.values() for reading in own.get(point, ())),
-            shard.state.books.tariff,
-        )
-        for point in set[str]().union(*wanted.values())
-    }
+def _register(shard: Shard, known: Sections[registers.Dials], point: str) -> registers.Register:
+    readings = (reading for own in known.values() for reading in own.get(point, ()))
+    return registers.Register(readings, shard.state.books.tariff)
 
 
 async def _changed_cells(shard: Shard, *kinds: tuple[Collection[int], Derived]) -> Sections[Any]:
@@ -129,37 +119,41 @@ async def store_intervals(shard: Shard, arrived: Sections[intervals.Span], *, bu
     await _apply(shard, intervals.SLOTS, derived, waiting, bulk=bulk)
 
 
-def _days_around(shard: Shard, register: registers.Register, times: Iterable[int]) -> set[date]:
+def _days_around(
+    shard: Shard, old: registers.Register, new: registers.Register, times: set[int]
+) -> set[date]:
     """With those on which the readings could bear, given others that are archived."""
-    days = register.days_around(times := list(times))
+    days = new.days_around(times | (old.strays ^ new.strays))
     for at in times if shard.meta.archived or shard.meta.restoring else ():
-        first, last = register.reach(at)
-        if missing := shard.missing_months(first, last):
-            day = shard.state.books.tariff.gas_day_at(instant_at(at))
-            since = max(first, first_day(missing[0]))
-            days.update(days_from(min(since, day), max(min(last, last_day(missing[-1])), day)))
+        for first, last in {old.reach(at), new.reach(at)}:
+            if shard.missing_months(first, last):
+                # Where it ends among readings that are not known, it may go a step further.
+                since = first if shard.holds(month_of(first)) else first - _GAP
+                days.update(days_from(since, last if shard.holds(month_of(last)) else last + _GAP))
     return days
 
 
 async def store_readings(shard: Shard, arrived: Sections[registers.Dials], *, bulk: bool) -> None:
-    _, changed = await merge_cells(shard, READINGS, storable(shard, arrived))
+    olds, changed = await merge_cells(shard, READINGS, storable(shard, arrived))
     unseen = {month: own for month, own in arrived.items() if not shard.holds(month)}
     times: dict[str, set[int]] = {}
     wanted: dict[str, set[str]] = {}
     for month, own in (changed | unseen).items():
         for point in own:
             times.setdefault(point, set()).update(each.slot for each in arrived[month][point])
-        # A reading bears on the step before it and the two after, and those rest on more.
-        for near in reading_months(first_day(month) - _GAP, last_day(month) + 2 * _GAP):
+        # The days that rest on a reading rest on others too.
+        for near in reading_months(first_day(month) - _AFTER, last_day(month) + _BEFORE):
             wanted.setdefault(near, set()).update(own)
-    by_point = await _registers(
-        shard, {m: own for m, own in wanted.items() if shard.holds(m)}, changed
-    )
+    known = await shard.fetch(READINGS, {m: own for m, own in wanted.items() if shard.holds(m)})
+    before, after = dict(known), dict(known)
+    for month in known.keys() & changed.keys():
+        before[month] = known[month] | {p: olds[month].get(p, ()) for p in changed[month]}
+        after[month] = known[month] | changed[month]
     derived: Derived = {}
     waiting: dict[str, Touched] = {}
     for point, own_times in times.items():
-        register = by_point.get(point) or registers.Register((), shard.state.books.tariff)
-        days = _days_around(shard, register, own_times)
+        register = _register(shard, after, point)
+        days = _days_around(shard, _register(shard, before, point), register, own_times)
         lacking = {d: m for d in sorted(days) if (m := _lacks(shard, register, d))}
         # One month is named for all of them, that of the change if it is archived.
         month = min((m for m, own in unseen.items() if point in own), default="")
@@ -200,7 +194,8 @@ async def derived_anew(
     whole = [d for d in days if restoring or not shard.missing_months(d - _INTERVAL_REACH, d)]
     tiled = await _from_intervals(shard, {day: set(points) for day in whole}, {})
     months = [m for m in reading_months(min(days), max(days)) if restoring or shard.holds(m)]
-    by_point = await _registers(shard, dict.fromkeys(months, points), {})
+    known = await shard.fetch(READINGS, dict.fromkeys(months, points))
+    by_point = {point: _register(shard, known, point) for point in points} if months else {}
     read_off: Derived = {
         day: {
             point: list(register.daily_reads(day))

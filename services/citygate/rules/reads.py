@@ -26,7 +26,7 @@ SOURCES = {slot: name for name, slot in SLOTS.items()} | {
     REGISTERS: "amr, from register readings",
     SPREAD: "estimate, spread between register readings",
     PART_DAY: "intervals that do not tile the day",
-    BACKWARDS: "a register that ran backwards",
+    BACKWARDS: "a register that ran backwards, or a reading that was set aside",
     INTERVALS_OUT_OF_RANGE: "intervals whose sum is out of range",
     REGISTER_OUT_OF_RANGE: "register readings whose difference is out of range",
 }

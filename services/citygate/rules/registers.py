@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
@@ -20,16 +21,23 @@ from citygate.rules.reads import (
     derived_quantity,
     note_of,
 )
+from citygate.rules.stray_readings import (
+    MAX_GAP,
+    MAX_RUN,
+    MAX_RUN_DAYS,
+    PACE_FACTOR,
+    Shown,
+    strays_among,
+)
+from citygate.rules.stray_readings import MAX_GAP_DAYS as MAX_GAP_DAYS
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import NEVER, Stamp, Version, instant_at, microseconds, version_of
 from citygate_contracts.inputs import RegisterRead, RegisterReadKey
 
 SLOTS = (REGISTERS, SPREAD, BACKWARDS, REGISTER_OUT_OF_RANGE)
-MAX_GAP_DAYS = 66
-"""Two monthly rounds. Readings further apart say nothing of the days between them."""
-_MAX_GAP = MAX_GAP_DAYS * 86_400_000_000
-CONTEXT_READINGS = 3
-"""How many steps between readings a day rests on: its own, the one before, and the one after."""
+DAYS_BEFORE = 3 * MAX_GAP_DAYS + MAX_RUN_DAYS + 2
+"""How far back a day rests on readings: its own step, the one before, and what shows up a stray."""
+DAYS_AFTER = DAYS_BEFORE - MAX_GAP_DAYS
 
 
 class Dials(Struct, array_like=True, frozen=True, gc=False):
@@ -52,15 +60,36 @@ def reading_of(fact: RegisterReadKey, stamp: Stamp) -> Reading:
     return version_of(fact, dials, stamp, microseconds(fact.read_at))
 
 
+def _walk(times: Sequence[int], start: int, steps: int, way: int) -> int:
+    """Where so many steps from reading to reading lead. A long gap ends the walk."""
+    for _ in range(steps):
+        place = bisect_right(times, start) if way > 0 else bisect_left(times, start) - 1
+        if not 0 <= place < len(times) or abs(times[place] - start) > MAX_GAP:
+            return start + way * MAX_GAP
+        start = times[place]
+    return start
+
+
 class Register:
-    """One point's readings, in order of time."""
+    """One point's readings, in order of time. `times` leaves out the strays."""
 
     def __init__(self, readings: Iterable[Reading], tariff: Tariff) -> None:
         self._tariff = tariff
         self._all = {reading.slot: reading for reading in readings if reading.value}
         live = sorted((at, r.value) for at, r in self._all.items() if r.value and not r.void)
-        self.times = [at for at, _ in live]
-        self._dials = [dials for _, dials in live]
+        self._arrived = [at for at, _ in live]
+        values = [Decimal(dials.shown) for _, dials in live]
+        falls = [place for place in range(1, len(live)) if values[place] < values[place - 1]]
+        self._falls = [self._arrived[place] for place in falls]
+        self.strays: set[int] = set()
+        if falls:
+            shown = [
+                Shown(at, value, dials.digits and 10**dials.digits, (dials.multiplier, dials.unit))
+                for (at, dials), value in zip(live, values, strict=True)
+            ]
+            self.strays = strays_among(shown, falls)
+        self.times = [at for at, _ in live if at not in self.strays]
+        self._dials = [dials for at, dials in live if at not in self.strays]
 
     def days_around(self, changed: Iterable[int]) -> set[date]:
         """The days whose usage may rest on a reading at one of these times."""
@@ -69,34 +98,44 @@ class Register:
             earlier = self.times[: bisect_left(self.times, at)][-1:]
             # The second one after it too: whether that rolled over is judged by the step before.
             later = self.times[bisect_right(self.times, at) :][:2]
-            near = [each for each in (*earlier, at, *later) if abs(each - at) <= 2 * _MAX_GAP]
+            near = [each for each in (*earlier, at, *later) if abs(each - at) <= 2 * MAX_GAP]
             first, last = instant_at(near[0] - 1), instant_at(near[-1])
             days.update(days_from(self._tariff.gas_day_at(first), self._tariff.gas_day_at(last)))
         return days
 
-    def _walk(self, start: int, readings: Sequence[int], steps: int, way: int) -> int:
-        """Where so many steps lead, nearest reading first. A long gap ends the walk."""
-        for number in range(steps):
-            if number == len(readings) or abs(readings[number] - start) > _MAX_GAP:
-                return start + way * _MAX_GAP
-            start = readings[number]
-        return start
+    def _beyond(self, edge: int, times: int, way: int) -> int:
+        """Each time by as much as one stray, or one run of them, can span. A long gap ends it."""
+        for _ in range(times):
+            far = _walk(self._arrived, edge, 1, way)
+            if far not in self._all:
+                return far
+            edge += way * max(abs(far - edge), MAX_RUN)
+        return edge
+
+    def _falls_within(self, first: int, last: int) -> bool:
+        return bisect_right(self._falls, first) < bisect_right(self._falls, last)
 
     def _days(self, first: int, last: int) -> tuple[date, date]:
         return self._tariff.gas_day_at(instant_at(first)), self._tariff.gas_day_at(instant_at(last))
 
     def reach(self, at: int) -> tuple[date, date]:
         """The first and last day that a reading at this time could bear on, if some are unknown."""
-        before, after = bisect_left(self.times, at), bisect_right(self.times, at)
-        first = self._walk(at, self.times[max(before - 1, 0) : before], 1, -1)
-        return self._days(first - 1, self._walk(at, self.times[after : after + 2], 2, 1))
+        first, last = self._beyond(at, 2, -1), self._beyond(at, 3, 1)
+        if self._falls_within(first, last):
+            first, last = self._beyond(at, 4, -1), self._beyond(at, 5, 1)
+        return self._days(first - 1, last)
 
     def rests_on(self, day: date) -> tuple[date, date]:
         """The first and last day on which a reading that is not known could change this one."""
         start, stop = (microseconds(self._tariff.starts_at(each)) for each in (day, day + DAY))
-        before, after = bisect_right(self.times, start), bisect_left(self.times, stop)
-        first = self._walk(start, self.times[max(before - 2, 0) : before][::-1], 2, -1)
-        return self._days(first, self._walk(stop, self.times[after : after + 1], 1, 1))
+        first, last = _walk(self._arrived, start + 1, 1, -1), _walk(self._arrived, stop - 1, 1, 1)
+        first = self._beyond(first, 1, -1) if first in self._all else first
+        last = self._beyond(last, 1, 1) if last in self._all else last
+        if self._falls_within(first, last):
+            first, last = _walk(self.times, start + 1, 2, -1), _walk(self.times, stop - 1, 1, 1)
+            first = max(self._beyond(first, 3, -1), first - MAX_GAP - MAX_RUN)
+            last = min(self._beyond(last, 3, 1), last + MAX_GAP + MAX_RUN)
+        return self._days(first, last)
 
     def _advance(self, end: int) -> Fraction | None:
         """The plain difference from the reading before, if both can be of one meter."""
@@ -110,18 +149,18 @@ class Register:
         """A rollover continues the meter's pace. A changed meter would be a leap."""
         if turn * 100 <= capacity:
             return True
-        known = end > 1 and self._duration(end - 1) <= _MAX_GAP
+        known = end > 1 and self._duration(end - 1) <= MAX_GAP
         if not known or (before := self._advance(end - 1) or 0) <= 0:
             return turn * 10 <= capacity
         usual = before * Fraction(self._duration(end), self._duration(end - 1))
-        return turn * 2 < capacity and turn <= 5 * usual
+        return turn * 2 < capacity and turn <= PACE_FACTOR * usual
 
     def _duration(self, end: int) -> int:
         return self.times[end] - self.times[end - 1]
 
     def _therms(self, end: int) -> Fraction | Literal["backwards", "unknown"]:
         dials, advance = self._dials[end], self._advance(end)
-        if self._duration(end) > _MAX_GAP:
+        if self._duration(end) > MAX_GAP:
             return "unknown"
         if advance is not None and advance < 0 and dials.digits:
             capacity = 10**dials.digits
@@ -138,6 +177,10 @@ class Register:
         elapsed = Fraction(max(until - self.times[end - 1], 0), self._duration(end))
         return min(Fraction(steps(therms, elapsed, places=3), 1000), therms)
 
+    def _borders_on_a_stray(self, start: int, stop: int) -> bool:
+        first, last = bisect_right(self._arrived, start), bisect_left(self._arrived, stop)
+        return not self.strays.isdisjoint(self._arrived[max(first - 1, 0) : last + 1])
+
     def daily_reads(self, day: date) -> Sequence[Read]:
         start, stop = (microseconds(self._tariff.starts_at(each)) for each in (day, day + DAY))
         first, last = bisect_right(self.times, start), bisect_left(self.times, stop)
@@ -153,8 +196,9 @@ class Register:
             return [*reported, note_of(REGISTER_OUT_OF_RANGE)]
         if "backwards" in usage:
             return [*reported, note_of(BACKWARDS)]
+        notes = [note_of(BACKWARDS)] if self._borders_on_a_stray(start, stop) else []
         if first == 0 or last == len(self.times) or "unknown" in usage:
-            return reported
+            return [*reported, *notes]
         shares = (
             self._share(end, therms, stop) - self._share(end, therms, start)
             for end, therms in zip(ends, usage, strict=True)
@@ -163,6 +207,6 @@ class Register:
         if (total := sum(shares, Fraction())) > MAX_DAILY_THERMS:
             return [*reported, note_of(REGISTER_OUT_OF_RANGE)]
         quantity = derived_quantity(total)
-        if (self.times[first - 1], self.times[last]) == (start, stop):
+        if (self.times[first - 1], self.times[last]) == (start, stop) and not notes:
             return [Version(quantity, 0, 0, 0, received, REGISTERS)]
-        return [*reported, Version(quantity, 0, 0, 0, NEVER, SPREAD)]
+        return [*reported, Version(quantity, 0, 0, 0, NEVER, SPREAD), *notes]
