@@ -1,5 +1,7 @@
 import csv
 import io
+import re
+import shlex
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +30,12 @@ class Run:
     def refusal(self):
         assert (self.code, self.out) == (2, ""), self.out + self.err
         return self.err
+
+    def remedy(self):
+        """The first flag that the refusal advises."""
+        return shlex.split(
+            re.search(r'--(map|set|as) ("[^"]*"|[\w=-]+(\.\d+)?)', self.refusal())[0]
+        )
 
 
 @pytest.fixture(scope="session")

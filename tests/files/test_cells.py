@@ -68,7 +68,7 @@ def test_a_file_with_both_marks_names_both(read):
 
 @pytest.mark.parametrize(
     "text",
-    ["", "n/a", "NaN", "inf", "#REF!", "1,23,4", "12%", "1_000", "-5", "(5)", "1e999", "about 5"],
+    ["inf", "#REF!", "1,23,4", "12%", "1_000", "-5", "(5)", "1e999", "about 5"],
 )
 def test_what_is_not_a_quantity_is_never_zero(read, text):
     assert "line 3: quantity" in read("meter-reads.csv", reads("1", text)).refusal()
@@ -164,7 +164,7 @@ def test_where_a_unit_may_be(read, header, cells, expected):
     ("header", "cells", "cause"),
     [
         ("Usage", "5", "--set unit=therm"),
-        ("Usage (m3)", "5", "no column is quantity"),
+        ("Usage (m3)", "5", '"Usage (m3)" is not in therms'),
         ("Usage (Dth),Unit", "5,therm", 'unit is given as "therm" and as "dth"'),
         ("Usage,Unit", "5,ccf", "--set heat_factor=1.037"),
         ("Usage,Unit", "5,MDth", 'unit "MDth" must be'),
@@ -172,7 +172,6 @@ def test_where_a_unit_may_be(read, header, cells, expected):
         ("Therms,End Date", "5,2024-02-05", "covers 31 days"),
         ("Therms,Days", "5,30", "covers 30 days"),
         ("Therms,Start Time,End Time", "5,1:00 AM,1:59 AM", "--as interval-reads"),
-        ("Therms,Type", "5,Estimated", '--map "Type=source"'),
         ("Therms", "1,204.5", "beyond the last column"),
         ("Therms,Notes", '5,"open\nq,2024-01-05,6,', "never closed"),
     ],

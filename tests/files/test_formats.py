@@ -121,7 +121,7 @@ def test_a_missing_file(citygate, tmp_path):
 def test_the_list_of_bad_rows_has_an_end(read, monkeypatch):
     monkeypatch.setattr(findings, "MAX_PROBLEMS", 5)
     refusal = read("meter-reads.csv", CSV + "p,2024-01-05,x,therm\n" * 50).refusal()
-    assert refusal.count("is not a number") == 5
+    assert "on 5 rows: lines 2 to 6" in refusal
     assert "Reading stopped" in refusal
 
 
@@ -165,17 +165,62 @@ def test_green_button_calendar_days_in_cubic_feet(read):
 
 
 @pytest.mark.parametrize(
+    ("default", "codes", "source"),
+    [
+        *((code, [], "estimate") for code in (8, 9, 10, 12, 13, 15)),
+        *((8, [code], "amr") for code in (0, 7, 11, 14, 17, 18, 19)),
+        (17, [19, 10], "estimate"),
+        (17, [9, 19], "estimate"),
+    ],
+)
+def test_green_button_quality(read, default, codes, source):
+    own = "".join(f"<ReadingQuality><quality>{code}</quality></ReadingQuality>" for code in codes)
+    about = f"<uom>169</uom><defaultQuality>{default}</defaultQuality>"
+    content = feed([(LONG_DAY, 25, 5)], about).replace("<timePeriod>", f"{own}<timePeriod>")
+    assert read("usage.xml", content).rows("source") == [source]
+    assert len(read("usage.xml", content, "--as", "interval-reads").rows()) == (source == "amr")
+
+
+def test_a_green_button_reading_with_no_value_is_no_read(read):
+    run = read("usage.xml", feed([(LONG_DAY, 1, ""), (LONG_DAY + 3600, 1, 2)]))
+    assert run.rows("quantity") == ["2"]
+    assert "1 row with no value" in run.err
+
+
+RECORD = '{"meter": "p", "date": "2024-01-05", "usage": 5}'
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        '{"ask": {"data": ["usage"]}, "a": {"b": {"unit": "dth", "data": [%s]}}}',
+        '{"links": [{"rel": "next"}],\n"unit": "dth", "result": {"rows": [%s]}}',
+        '[{"uom": "dth", "rows": [%s]}]',
+    ],
+)
+def test_json_records_may_lie_at_any_depth_and_share_a_unit(read, document):
+    run = read("meter-reads.json", document % RECORD, "--set", "unit=therm")
+    assert run.rows("quantity", "unit") == ["5,dth"]
+
+
+def test_two_lists_of_records_are_refused(read):
+    content = f'{{"actual": [{RECORD}], "forecast": [{RECORD}]}}'
+    assert '"actual" and "forecast" both' in read("meter-reads.json", content).refusal()
+
+
+@pytest.mark.parametrize(
     ("content", "cause"),
     [
+        (feed(HOURS, "<uom>169</uom><defaultQuality>3</defaultQuality>"), 'quality "3"'),
         (feed([(LONG_DAY, 720, 5)]), "covers 30 days"),
-        (feed([(LONG_DAY, 24, "")]), "needs a whole start"),
+        (feed([(LONG_DAY, 24, "1.5")]), "needs a whole start"),
         (feed(HOURS, "<uom>42</uom>"), 'uom "42"'),
         (
             feed(HOURS, "<uom>169</uom><accumulationBehaviour>1</accumulationBehaviour>"),
             "not gas used",
         ),
     ],
-    ids=["a month", "no value", "cubic metres", "cumulative"],
+    ids=["unknown quality", "a month", "no whole value", "cubic metres", "cumulative"],
 )
 def test_green_button_that_is_refused(read, content, cause):
     assert cause in read("usage.xml", content).refusal()

@@ -70,7 +70,9 @@ def _leave_to_exit(*objects: object) -> None:
 
 
 def settle(
-    directory: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of inputs.")],
+    directory: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder of inputs, or a zip of one.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the results.")],
     month: Annotated[
         str | None, typer.Option(metavar="YYYY-MM", help="By default, each that has nominations.")
@@ -136,7 +138,7 @@ def settle(
 
 
 def read(
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, xlsx, JSON or Green Button XML.")],
+    file: Annotated[Path, typer.Argument(help="CSV, xlsx, JSON or Green Button, also packed.")],
     read_as: AsOption = None,
     maps: MapOption = None,
     sets: SetOption = None,

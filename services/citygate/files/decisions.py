@@ -78,4 +78,4 @@ def read_decisions(path: Path, facts: Facts, findings: Findings) -> None:
                 else:
                     lines.setdefault(decision.trade_id, line)
     except UnreadableError as error:
-        findings.problems.append(str(error))
+        findings.add(str(error))

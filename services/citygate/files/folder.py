@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
+from zipfile import is_zipfile
 
 from citygate.errors import BadInputError
 from citygate.files.decisions import read_decisions
@@ -94,7 +95,7 @@ def read_folder(
     progress: Progress | None = None,
 ) -> Folder:
     """By default every month that has nominations, as of now. `tariff_file` is not an input."""
-    if not directory.is_dir():
+    if not (directory.is_dir() or (directory.is_file() and is_zipfile(directory))):
         raise BadInputError(f"{directory} is not a folder. `citygate init DIR` writes an example.")
     findings = Findings()
     sources = find_sources([directory], options, findings)

@@ -4,22 +4,25 @@ import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from citygate.errors import BadInputError
 from citygate.files.findings import Findings, UnreadableError, place, quoted
 from citygate.files.formats.cells import Progress, squashed
+from citygate.files.layouts.bills import refuse_bills
 from citygate.files.layouts.headers import field_named
 from citygate.files.layouts.layout import layout_of
 from citygate.files.layouts.plain_enrollments import add_enrollments
 from citygate.files.layouts.plain_reads import PlainReads
 from citygate.files.layouts.plain_rows import is_plain_table
 from citygate.files.layouts.records import Records
+from citygate.files.layouts.repeats import Repeats
 from citygate.files.options import NO_OPTIONS, ReadOptions
 from citygate.files.sources import Source, find_sources, tables_of
 from citygate.rules.facts import Facts
+from citygate.rules.reads import Read
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Version
 from citygate_contracts import INPUTS
@@ -29,7 +32,7 @@ __all__ = ["CheckedInputs", "Progress", "ReadOptions", "check_inputs", "read_sou
 
 @dataclass(frozen=True)
 class _Part:
-    path: Path
+    source: Source
     state: tuple[int, int]
     records: Records
     plain: PlainReads | None
@@ -55,8 +58,8 @@ class CheckedInputs:
     def messages(self) -> Iterator[tuple[str, str, bytes]]:
         """Each fact's input, Kafka key and JSON, from a second pass over the files."""
         for part in self._parts:
-            if _state(part.path) != part.state:
-                raise BadInputError(f"{part.path} changed after it was checked. Try again.")
+            if _state(path := part.source.path) != part.state:
+                raise BadInputError(f"{path} changed after it was checked. Try again.")
         for name in self.names:
             for part in (part for part in self._parts if part.records.kind.name == name):
                 general = ((str(fact.key[0]), fact.to_bytes()) for _, fact in part.records)
@@ -90,14 +93,28 @@ class _Reading:
                 records = Records(table, layout, source.options, self.tariff)
                 has_reads = kind == "meter-reads" and "quantity" in layout.columns
                 plain = PlainReads(records) if has_reads and is_plain_table(records) else None
-                self.parts.append(_Part(source.path, _state(source.path), records, plain))
+                self.parts.append(_Part(source, _state(source.path), records, plain))
                 self._add(len(self.parts) - 1)
 
     def _add(self, number: int) -> None:
-        part, conflict = self.parts[number], partial(self._conflict, number)
+        part = self.parts[number]
         records, name = part.records, part.records.kind.name
+        repeats = Repeats(records.table, records.layout)
+        conflicts: dict[int, Version[Any]] = {}
+        repeated: set[int] = set()
+
+        def note_repeat(day: date, point: str, line: int) -> None:
+            others = self.facts.reads[day].get(point, ())
+            if lines := [read.offset for read in others if read.partition == number]:
+                repeated.update(lines, [line])
+
+        def add_repeat(line: int, day: date, point: str, read: Read) -> None:
+            note_repeat(day, point, line)
+            if earlier := self.facts.add_read(day, point, read):
+                conflicts[line] = earlier
+
         if part.plain:
-            rows = part.plain.add_to(self.facts, number, conflict)
+            rows = part.plain.add_to(self.facts, number, add_repeat)
         elif name == "enrollments" and is_plain_table(records):
             rows = add_enrollments(records, self.facts, number)
         else:
@@ -105,11 +122,30 @@ class _Reading:
         for line, cells in rows:
             for fact in records.facts_in(line, cells):
                 records.count += 1
+                if name == "meter-reads":
+                    note_repeat(fact.key[1], fact.key[0], line)
+                elif repeats.columns:
+                    repeats.check(line, cells, fact)
                 if earlier := self.facts.add(name, fact, (0, number, line)):
-                    conflict(line, earlier)
+                    conflicts[line] = earlier
+        if repeated and repeats.columns:
+            # Reads are too many to remember, so those that met another are read again.
+            for line, cells in records.table.rows_again(repeated):
+                with self.findings.trial():
+                    facts = records.facts_in(line, cells)
+                for fact in facts:
+                    repeats.check(line, cells, fact)
+        label = records.table.grid.label
+        self.findings.facts[label] = records.count - len(conflicts.keys() | repeats.refused)
+        for line in sorted(conflicts.keys() - repeats.refused):
+            self._conflict(records, line, conflicts[line])
+        if name == "meter-reads":
+            refuse_bills(records, self.facts.reads, number)
+        if not records.count:
+            records.qualifiers.refuse_if_only_receipts()
 
-    def _conflict(self, number: int, line: int, earlier: Version[Any]) -> None:
-        records, other = self.parts[number].records, self.parts[earlier.partition].records
+    def _conflict(self, records: Records, line: int, earlier: Version[Any]) -> None:
+        other = self.parts[earlier.partition].records
         cause = (
             f"has the same {', '.join(records.kind.model.KEY)} and revision as "
             f"{place(other.table.grid.label, earlier.offset)}, but differs from it. "
@@ -145,12 +181,12 @@ def read_sources(
             try:
                 reading.read(source)
             except UnreadableError as error:
-                findings.problems.append(str(error))
+                findings.add(str(error))
     if reading.headers:
         reading.check_flags(flags)
     elif not findings.problems:
-        findings.problems += findings.notes
-        findings.problems.append("No input was found. `citygate init DIR` writes examples.")
+        for note in (*findings.notes, "No input was found. `citygate init DIR` writes examples."):
+            findings.add(note)
     count = sum(part.records.count for part in reading.parts)
     return CheckedInputs(reading.facts, findings.notes, count, reading.parts)
 

@@ -1,12 +1,13 @@
 """Which files to read, and as which input."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath, PurePosixPath
 
 from citygate.files.decisions import DECISIONS_FILE
-from citygate.files.findings import Findings
+from citygate.files.findings import Findings, UnreadableError, quoted
+from citygate.files.formats.archives import Scratch, files_in
 from citygate.files.formats.cells import Grid, Progress, squashed, words_of
 from citygate.files.formats.detection import SUFFIXES, format_of, grids_of
 from citygate.files.layouts.layout import header_score
@@ -17,8 +18,11 @@ from citygate.rules.tariff import Tariff
 from citygate_contracts import INPUTS
 
 _NAMES = {squashed(name): name for name in INPUTS}
-_SPREADSHEETS = (".xls", ".ods", ".xml")
-"""Named like an input, they are opened too: such a file is refused, never passed over."""
+_PACKED = re.compile(r"(\.(gz|gzip|zip|bz2|xz|zst|7z|rar|tar|tgz|gpg|pgp))+$", re.IGNORECASE)
+_BACKUPS = (".bak", ".old", ".orig", ".tmp")
+_TABLES = (*SUFFIXES, ".xml", ".xls", ".gz", ".zip")
+_MAY_HOLD_ANY_INPUT = (".xml", ".xlsx", ".xlsm")
+_MAX_NESTING = 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Source:
     options: ReadOptions
     named: bool
     """Whether it was asked for by name, rather than found in a folder."""
+    scratch: Scratch | None = None
+    """Keeps it in being, if it was unpacked."""
 
 
 def input_named(name: str) -> str | None:
@@ -36,8 +42,102 @@ def input_named(name: str) -> str | None:
     return _NAMES.get(re.sub("[0-9]", "", "".join(words)))
 
 
-def is_decisions(path: Path) -> bool:
-    return squashed(path.stem) == squashed(Path(DECISIONS_FILE).stem)
+def _stem(path: PurePath) -> str:
+    """Whatever its format: a file that is named after an input is read or refused."""
+    name = PurePath(_PACKED.sub("", path.name))
+    is_a_backup = name.suffix.lower() in _BACKUPS or path.name.endswith("~")
+    return "" if is_a_backup else name.stem
+
+
+def is_decisions(path: PurePath) -> bool:
+    return squashed(_stem(path)) == squashed(Path(DECISIONS_FILE).stem)
+
+
+def _is_an_input(path: PurePath) -> bool:
+    return bool(input_named(_stem(path))) or is_decisions(path)
+
+
+def _the_one_table(files: Collection[PurePosixPath]) -> PurePosixPath | None:
+    """Beside a table there may be a readme, or the stylesheets of Green Button."""
+    tables = [file for file in files if file.suffix.lower() in _TABLES] or list(files)
+    others = [file for file in tables if not re.match("(?i)read.?me|licen[cs]e", file.name)]
+    return others[0] if len(others) == 1 else None
+
+
+def _unzipped(source: Source, findings: Findings) -> list[Source]:
+    """With one table, a zip is that table. With files named after inputs, it is a folder."""
+    path, label, options = source.path, source.label, source.options
+    files = files_in(path, label)
+    kind = options.read_as or input_named(_stem(path))
+    inputs = [file for file in files if _is_an_input(file)]
+    table = _the_one_table([file for file in files if file.name != SAVED_OPTIONS])
+    if table and (kind or source.named or inputs or table.suffix.lower() in _MAY_HOLD_ANY_INPUT):
+        wanted = [table]
+    elif inputs:
+        table, depth = None, min(len(file.parts) for file in inputs)
+        wanted = [
+            file
+            for file in files
+            if len(file.parts) == depth
+            and (file in inputs or file.suffix.lower() in _MAY_HOLD_ANY_INPUT)
+            and options.read_as in (None, input_named(_stem(file)))
+        ]
+    elif kind or source.named:
+        held = ", ".join(quoted(file.name) for file in list(files)[:5]) or "nothing"
+        cause = (
+            f"it holds {held}: neither one table, nor files named after inputs. Unpack it, and "
+            "name each table after its input."
+        )
+        raise UnreadableError(label, None, cause)
+    else:
+        return [source]
+    saved = [file for file in files if file.name == SAVED_OPTIONS]
+    for file in (file for file in files if file not in wanted + saved):
+        why = "matches no input" if file not in inputs else "is in a folder inside the folder"
+        why = f"does not hold {kind}" if options.read_as else why
+        findings.note(f"{label}/{file}", f"{why}, so it was not read.")
+    scratch = source.scratch or Scratch(path)
+    paths = scratch.unzip(path, label, {file: files[file] for file in wanted + saved})
+    options = options.model_copy(update={"read_as": kind if table else None})
+    return [
+        Source(
+            own,
+            f"{label}/{file}",
+            options.over(saved_for(own)),
+            source.named and bool(table),
+            scratch,
+        )
+        for file, own in zip(wanted, paths, strict=False)
+    ]
+
+
+def _unpacked(source: Source, findings: Findings, depth: int = 0) -> list[Source]:
+    """Itself, unless it is an archive that is meant to be read."""
+    path, label = source.path, source.label
+    is_meant = source.named or source.options.read_as or _is_an_input(path)
+    if not (is_meant or path.name.lower().endswith((".zip", ".xml.gz", ".xlsx.gz"))):
+        return [source]
+    try:
+        if (form := format_of(path, label)) not in ("zip", "gzip"):
+            return [source]
+        if not is_meant and form == "zip":
+            files_in(path, label)
+    except UnreadableError:
+        return [source]  # If it is meant to be read, that says why it cannot be.
+    try:
+        if depth == _MAX_NESTING:
+            raise UnreadableError(label, None, "archives are nested too deeply. Unpack it first.")
+        if form == "zip":
+            inner = _unzipped(source, findings)
+        else:
+            scratch = source.scratch or Scratch(path)
+            inner = [replace(source, path=scratch.gunzip(path, label), scratch=scratch)]
+    except UnreadableError as error:
+        findings.add(str(error))
+        return []
+    if inner == [source]:
+        return inner
+    return [each for own in inner for each in _unpacked(own, findings, depth + 1)]
 
 
 def find_sources(paths: Sequence[Path], options: ReadOptions, findings: Findings) -> list[Source]:
@@ -57,7 +157,7 @@ def find_sources(paths: Sequence[Path], options: ReadOptions, findings: Findings
     for path, named in found.items():
         own = options if named else options.model_copy(update={"read_as": None})
         label = path.name if names.count(path.name) == 1 else str(path)
-        sources.append(Source(path, label, own.over(saved_for(path)), named))
+        sources += _unpacked(Source(path, label, own.over(saved_for(path)), named), findings)
     return sources
 
 
@@ -81,9 +181,7 @@ def _grids(
     source: Source, tariff: Tariff, findings: Findings, progress: Progress | None
 ) -> Iterator[tuple[str, Grid]]:
     path, label, options = source.path, source.label, source.options
-    suffix = path.suffix.lower()
-    by_name = input_named(path.stem) if suffix in SUFFIXES + _SPREADSHEETS else None
-    kind = options.read_as or by_name
+    kind = options.read_as or input_named(_stem(path))
     if not (kind or source.named or _says_what_it_holds(path)):
         _unmatched(source, label, findings)
         return

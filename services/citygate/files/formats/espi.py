@@ -23,7 +23,7 @@ class Entry:
     parent: str = ""
     related: set[str] = field(default_factory=set)
     fields: dict[str, str] = field(default_factory=dict)
-    """The text of each element, by its name with no prefix."""
+    """The text of each element, by its name with no prefix. `quality` has all, between spaces."""
     readings: list[tuple[int, dict[str, str]]] = field(default_factory=list)
 
 
@@ -70,7 +70,9 @@ class _Handler(ContentHandler):
     def endElement(self, name: str) -> None:
         name = name.rpartition(":")[2]
         self._depth -= 1
-        if text := "".join(self._text).strip():
+        if (text := "".join(self._text).strip()) and name == "quality":
+            self._fields[name] = f"{self._fields.get(name, '')} {text}"
+        elif text:
             self._fields.setdefault(name, text)
         self._text.clear()
         if name == "IntervalReading":

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import groupby, pairwise
 from pathlib import Path
 
-from citygate.files.findings import Findings, UnreadableError, quoted
+from citygate.files.findings import NO_READ, Findings, UnreadableError, quoted
 from citygate.files.formats.cells import Grid, Number, Row
 from citygate.files.formats.espi import Entry, entries_in
 from citygate.rules.amounts import plain
@@ -17,11 +17,15 @@ from citygate.rules.versions import instant_at
 from citygate_contracts.inputs import MAX_INTERVAL
 
 _GAS_SERVICE, _GAS_COMMODITY = "1", "7"
-_UNITS = {"169": ("therm", 0), "132": ("therm", -5), "119": ("ccf", -2), "72": ("kwh", -3)}
+_UNITS = {"169": ("therm", 0), "132": ("therm", -5), "72": ("kwh", -3)}
+_UNITS |= dict.fromkeys(("119", "120"), ("ccf", -2))
 """By ESPI's code: our unit, and the power of ten that leads to it."""
 _CUMULATIVE = ("1", "2", "3", "9")
 _FORWARD = "1"
-_ESTIMATED = ("8", "9")
+_MEASURED = {"0", "7", "11", "14", "16", "17", "18", "19"}
+"""Quality codes: valid, edited, derived, raw, other, validated, verified, revenue quality."""
+_ESTIMATED = {"8", "9", "10", "12", "13", "15"}
+"""By a reference day, interpolated, questionable, forecast, mixed, normalized for weather."""
 _SHORTEST_DAY = timedelta(hours=23)
 
 
@@ -86,11 +90,17 @@ class _Feed:
             cause = "the readings are not gas used in each interval. Ask for interval usage."
             raise UnreadableError(self.label, about.line, cause)
         unit, power = _UNITS[code]
+        # A reading with no time of its own follows the one before it.
+        follows = block.fields.get("start", "")
         for line, fields in block.readings:
             try:
-                start = instant_at(int(fields["start"]) * 10**6)
+                since = int(fields.get("start") or follows)
+                start = instant_at(since * 10**6)
                 seconds = int(fields.get("duration") or about.fields["intervalLength"])
-                end = start + timedelta(seconds=seconds)
+                end, follows = start + timedelta(seconds=seconds), str(since + seconds)
+                if fields.get("value", "nan").casefold() in ("nan", "n/a"):
+                    self.findings.note(self.label, NO_READ, line)
+                    continue
                 exponent = int(about.fields.get("powerOfTenMultiplier") or 0) + power
                 quantity = Decimal(f"{int(fields['value'])}E{exponent}")
                 if abs(exponent) > 24 or not 1900 < start.year < 9000 or seconds <= 0:
@@ -99,13 +109,17 @@ class _Feed:
                 cause = "an IntervalReading needs a whole start, duration and value. Correct it."
                 self.findings.refuse(self.label, line, cause)
                 continue
-            if end - start > MAX_INTERVAL:
+            codes = {*(fields.get("quality") or about.fields.get("defaultQuality", "")).split()}
+            if unknown := codes - _MEASURED - _ESTIMATED:
+                cause = f"quality {quoted(min(unknown))} is no code of ESPI's. Correct it."
+                self.findings.refuse(self.label, line, cause)
+            elif end - start > MAX_INTERVAL:
                 cause = (
                     f"the reading covers {(end - start).days} days. Ask for daily or hourly usage."
                 )
                 self.findings.refuse(self.label, line, cause)
             else:
-                estimated = fields.get("quality") in _ESTIMATED
+                estimated = bool(codes & _ESTIMATED)
                 yield _Reading(point, start, end, quantity, unit, estimated, line)
 
 

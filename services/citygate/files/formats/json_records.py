@@ -3,17 +3,19 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from citygate.files.findings import UnreadableError, quoted
-from citygate.files.formats.cells import Grid, Number, Progress, Row, squashed
+from citygate.files.formats.cells import Grid, Number, Progress, Row, Score, squashed
 from citygate.files.formats.encoding import TextFile
 from citygate.files.limits import MAX_COLUMNS, MAX_DOCUMENT_BYTES, MAX_LINE_CHARACTERS, MEGABYTE
 
 Record = tuple[int, Any]
 
 _BETWEEN = re.compile(r"[\s,\ufeff]*")
+_OF_EVERY_RECORD = ("unit", "units", "uom", "currency")
 _column = lru_cache(maxsize=MAX_COLUMNS)(squashed)
 
 
@@ -51,41 +53,83 @@ def _values(document: str, at: int, line: int, label: str) -> Iterator[Record]:
         yield line, value
 
 
-def _lists_of_records(value: Any) -> list[str]:
-    pairs = value.items() if isinstance(value, dict) else ()
-    return [name for name, v in pairs if isinstance(v, list) and v and isinstance(v[0], dict)]
+class _Listed(NamedTuple):
+    name: str
+    records: list[Any]
+    shared: dict[str, Any]
+    """What the objects around the list say of all its records."""
 
 
-def _document_records(text: TextFile) -> Iterator[Record]:
+def _lists_of_records(value: Any) -> Iterator[_Listed]:
+    """At any depth."""
+    waiting: list[tuple[str, Any, dict[str, Any]]] = [("", value, {})]
+    while waiting:
+        name, value, shared = waiting.pop()
+        if isinstance(value, dict):
+            said = {k: v for k, v in value.items() if _column(k) in _OF_EVERY_RECORD}
+            said = {key: each for key, each in said.items() if isinstance(each, str)}
+            waiting += [(key, each, shared | said) for key, each in reversed(value.items())]
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            yield _Listed(name, value, shared)
+            waiting += [(name, value[0], shared)] * (len(value) == 1)
+
+
+def _best_list(top: Any, score: Score, label: str) -> _Listed | None:
+    """The one whose records have the most of the wanted names. None if that is `top` alone."""
+    lists = [(score(list(each.records[0])), each) for each in _lists_of_records(top)]
+    most = max((points for points, _ in lists), default=-1)
+    if isinstance(top, dict) and score(list(top)) > most:
+        return None
+    best = [each for points, each in lists if points == most]
+    if most > 0 and len(best) > 1:
+        names = " and ".join(quoted(each.name) for each in best[:2])
+        raise UnreadableError(label, None, f"{names} both list such records. Keep one in a file.")
+    return best[0] if best else None
+
+
+def _opening(document: str, listed: _Listed) -> int | None:
+    """Just after the list's bracket. Another list may have its name."""
+    names = (json.dumps(listed.name, ensure_ascii=each) for each in (False, True))
+    openings = [
+        m.end() for m in re.finditer(rf"(?:{'|'.join(map(re.escape, names))})\s*:\s*\[", document)
+    ]
+    for at in openings:
+        with suppress(ValueError):
+            if len(openings) == 1 or _DECODER.raw_decode(document, at - 1)[0] == listed.records:
+                return at
+    return None
+
+
+def _document_records(text: TextFile, score: Score) -> Iterator[Record]:
     if text.path.stat().st_size > MAX_DOCUMENT_BYTES:
         cause = f"past the limit of {MAX_DOCUMENT_BYTES // MEGABYTE} MB for JSON. Use JSON Lines."
         raise UnreadableError(text.label, None, cause)
     document = text.path.read_text(text.encoding)
     # Decoding all of it first shows that it is whole, and which shape it has.
     tops = list(_values(document, 0, 1, text.label))
-    lists = _lists_of_records(tops[0][1]) if tops else []
-    if len(tops) == 1 and isinstance(tops[0][1], list):
-        opening = re.search(r"\[", document)
-    elif len(tops) == 1 and len(lists) == 1:
-        opening = re.search(rf'"{re.escape(lists[0])}"\s*:\s*\[', document)
+    listed = _best_list(tops[0][1], score, text.label) if len(tops) == 1 else None
+    if listed and listed.records is not tops[0][1]:
+        at, shared = _opening(document, listed), listed.shared
     else:
-        opening = None
-    if opening:
-        tops.clear()
-        at = opening.end()
-        yield from _values(document, at, document.count("\n", 0, at) + 1, text.label)
-    else:
+        at, shared = None, {}
+        if len(tops) == 1 and isinstance(tops[0][1], list):
+            at = document.index("[") + 1
+    if at is None:
         yield from tops
+        return
+    del tops, listed
+    for line, record in _values(document, at, document.count("\n", 0, at) + 1, text.label):
+        yield line, shared | record if shared and isinstance(record, dict) else record
 
 
-def _is_json_lines(text: TextFile) -> bool:
+def _is_json_lines(text: TextFile, score: Score) -> bool:
     if text.longest_line > MAX_LINE_CHARACTERS:
         return False
     try:
         first = json.loads(next((line for line in text.lines() if line.strip()), ""))
     except (ValueError, RecursionError):
         return False
-    return isinstance(first, dict) and not _lists_of_records(first)
+    return isinstance(first, dict) and not _best_list(first, score, text.label)
 
 
 def _cell(value: Any) -> str:
@@ -96,15 +140,15 @@ def _cell(value: Any) -> str:
     return "" if value is None else "#NESTED!"
 
 
-def read_json(text: TextFile, progress: Progress | None) -> Grid:
-    by_line = _is_json_lines(text)
+def read_json(text: TextFile, score: Score, progress: Progress | None) -> Grid:
+    by_line = _is_json_lines(text, score)
 
     def records() -> Iterator[Record]:
         if by_line:
             for line, each in enumerate(text.lines(progress), 1):
                 yield from _values(each, 0, line, text.label)
         else:
-            yield from _document_records(text)
+            yield from _document_records(text, score)
 
     names: dict[str, str] = {}
     for line, record in records():

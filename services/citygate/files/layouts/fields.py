@@ -5,15 +5,16 @@ Each parser raises ValueError with the rest of a sentence that starts with the f
 
 import re
 from collections.abc import Callable
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta, tzinfo
 from decimal import Decimal
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
-from citygate.files.formats.cells import squashed
+from citygate.files.formats.cells import squashed, words_of
 from citygate.files.layouts.headers import sorts
 from citygate.files.layouts.layout import QUOTES, Layout, columns_of
 from citygate.files.layouts.tables import Table
+from citygate.files.layouts.units import stated_in
 from citygate.files.layouts.vocabulary import NOTHING, OPEN_ENDED, VALUES
 from citygate.files.options import ReadOptions
 from citygate.files.values import dates
@@ -37,6 +38,8 @@ TIME_COLUMNS = {
     "last_gas_day": "end_time",
     "read_at": "read_time",
 }
+_MAY_HOLD_DATES = (*TIME_COLUMNS.values(), "period_end", "hour_ending", "hour_beginning")
+_BTU_PER_CUBIC_FOOT = (500, 3000)
 
 
 def identifier(text: str) -> str:
@@ -63,12 +66,22 @@ class Values:
     def __init__(self, table: Table, layout: Layout, options: ReadOptions, tariff: Tariff) -> None:
         self.table, self.layout, self.tariff = table, layout, tariff
         prices = [at for columns in layout.hubs.values() for at in columns.values()]
-        small = [at for name, at in layout.columns.items() if name in _UNDER_A_THOUSAND]
+        heat = (
+            table.header[layout.columns["heat_factor"]] if "heat_factor" in layout.columns else ""
+        )
+        self._heat_in_btu = stated_in(heat).other.startswith("btu")
+        per_cubic_foot = self._heat_in_btu and {"cf", "scf", "ft3", "cubic"} & {*words_of(heat)}
+        small = [
+            at
+            for name, at in layout.columns.items()
+            if name in _UNDER_A_THOUSAND and not (name == "heat_factor" and per_cubic_foot)
+        ]
+        timed = [at for name, at in layout.columns.items() if name in _MAY_HOLD_DATES]
         self.conventions = Conventions(
             table.grid,
             table.findings,
             number_columns=columns_of(layout, "number") + prices,
-            date_columns=columns_of(layout, "day", "instant"),
+            date_columns=columns_of(layout, "day", "instant") + timed,
             small_columns=small + prices,
             header_line=table.header_line,
             in_our_layout=set(table.header) <= set(INPUTS[layout.kind].columns),
@@ -92,14 +105,16 @@ class Values:
             return None
         _sound(text)
         if sort == "number":
-            return self._share(name, text) if name == "tolerance" else self.conventions.number(text)
+            if name == "tolerance":
+                return self._share(name, text)
+            return self._heat(text) if name == "heat_factor" else self.conventions.number(text)
         if sort == "word":
             return _word(name, text)
         if sort == "month":
             return self.conventions.month(text)
-        headings = (self.layout.heading(each) for each in (name, TIME_COLUMNS.get(name, "")))
-        zone = zone or next((each.zone for each in headings if each.zone), "")
-        return self._instant(text, zone) if sort == "instant" else self._day(name, text, zone)
+        if sort == "instant":
+            return dates.instant_of(*self.local_time(name, text, zone))
+        return self._day(name, text, zone)
 
     def _share(self, name: str, text: str) -> Decimal:
         if text.endswith("%"):
@@ -112,15 +127,37 @@ class Values:
             raise ValueError("may be a share or a percentage. Write it as text, like 5%")
         return number.scaleb(-2)
 
-    def _instant(self, text: str, zone: str) -> datetime:
+    def _heat(self, text: str) -> Decimal:
+        """A thousand Btu to the cubic foot are one therm to the Ccf."""
+        number, (least, most) = self.conventions.number(text), _BTU_PER_CUBIC_FOOT
+        return number.scaleb(-3) if self._heat_in_btu and least <= number <= most else number
+
+    def _zone(self, name: str, given: str) -> str:
+        """A row's own wins over its header's, and that over --set."""
+        if given and given != self.layout.values.get("time_zone"):
+            return given
+        names = [name, TIME_COLUMNS.get(name, "")]
+        if self.layout.kind == "interval-reads" and name != "received_at":
+            names += (
+                "hour_ending",
+                "hour_beginning",
+                "day",
+                "start",
+                "start_time",
+                "end",
+                "end_time",
+            )
+        return next(filter(None, (self.layout.heading(each).zone for each in names)), given)
+
+    def local_time(self, name: str, text: str, zone: str) -> tuple[date, timedelta, tzinfo]:
         day, clock, own_zone = dates.split_time(text)
         if clock is None or not day:
             raise ValueError("needs a date and a time. Write it like 2022-12-23T14:00:00-05:00")
-        if not (own_zone or zone):
+        if not (own_zone or (zone := self._zone(name, zone))):
             remark = f"times with no offset were read as {self.tariff.zone.key}. If they are not,"
             self.table.findings.note(self.table.grid.label, f"{remark} pass --set time_zone=ZONE.")
         local = own_zone or (dates.zone_named(zone) if zone else self.tariff.zone)
-        return dates.instant_of(self.conventions.calendar_day(day), clock, local)
+        return self.conventions.calendar_day(day), clock, local
 
     @cached_property
     def _midnight_is_a_time(self) -> bool:
@@ -136,12 +173,14 @@ class Values:
         if self.layout.kind == "ofo-notices" and (clock or self._midnight_is_a_time):
             # An order that ends as a gas day starts does not touch that day.
             before = timedelta(microseconds=name == "last_gas_day")
-            return self.tariff.gas_day_at(self._instant(text, zone) - before)
+            return self.tariff.gas_day_at(
+                dates.instant_of(*self.local_time(name, text, zone)) - before
+            )
         calendar_day = self.conventions.calendar_day(day)
-        whole_day = not clock or (name == "period_end" and clock >= timedelta(hours=23, minutes=59))
-        if whole_day:
+        if not clock:
             return calendar_day
-        starts = self._instant(text, zone) == self.tariff.starts_at(calendar_day)
+        instant = dates.instant_of(*self.local_time(name, text, zone))
+        starts = instant == self.tariff.starts_at(calendar_day)
         # The start of a gas day is also the end of the day before, so an end stays in doubt.
         if starts and name not in _ENDS:
             return calendar_day

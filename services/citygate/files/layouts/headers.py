@@ -1,23 +1,22 @@
 """What a column's header says: its field, and perhaps a unit or a time zone."""
 
-import re
 from collections.abc import Mapping
 from datetime import date, datetime
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Literal, NamedTuple, get_args
 
-from citygate.files.formats.cells import squashed, words_of
-from citygate.files.layouts.vocabulary import HEADERS, UNITS
+from citygate.files.formats.cells import squashed
+from citygate.files.layouts.units import FILLERS, plain_words, stated_in
+from citygate.files.layouts.vocabulary import HEADERS, LOOSE_HEADERS, UNITS
 from citygate.files.values.dates import ZONE_WORDS
 from citygate_contracts import INPUTS
 
 Sort = Literal["id", "text", "word", "number", "day", "month", "instant"]
 
-_FILLERS = frozenset(("in", "per", "usd", "us", "dollars", "local"))
-_OTHER_MONEY = str.maketrans({"¢": " cents ", "€": " euros ", "£": " pounds "})
+_BARE = ((), ("used",))
 _AUXILIARY: dict[str, Sort] = {
-    "period_end": "day",
+    "day": "instant",
     "trade_date": "day",
     "days": "number",
     "minutes": "number",
@@ -32,11 +31,10 @@ class Heading(NamedTuple):
 
 
 def heading_of(kind: str, text: str) -> Heading:
-    text = text.translate(_OTHER_MONEY)
-    words = words_of(re.sub(r"(?i)mmbtu|kwh|dth", lambda match: match[0].upper(), text))
+    words = plain_words(text)
     units = [word for word in words if word in UNITS]
     zones = [word for word in words if word in ZONE_WORDS and "time_zone" in sorts(kind)]
-    rest = tuple(word for word in words if word not in {*units[:1], *zones[:1], *_FILLERS})
+    rest = tuple(word for word in words if word not in {*units[:1], *zones[:1], *FILLERS})
     return Heading(rest, UNITS[units[0]] if units else None, zones[0] if zones else None)
 
 
@@ -77,16 +75,29 @@ def field_named(kind: str, text: str) -> str | None:
     return _wordings(kind).get(squashed(text))
 
 
+@lru_cache(maxsize=4096)
+def _field_worded(kind: str, header: str) -> tuple[str | None, int]:
+    heading, stated = heading_of(kind, header), stated_in(header)
+    wordings = ["".join(plain_words(header))] + ["".join(heading.words)] * (not stated.per)
+    for wording in wordings:
+        if field := _wordings(kind).get(wording):
+            return field, 3 if wording == squashed(field) else 2
+    loose = LOOSE_HEADERS.get(kind, {})
+    if field := next(filter(None, map(loose.get, wordings)), None):
+        return field, 1
+    # A figure in a unit that is not ours is still that figure, and is refused for its unit.
+    rest = "".join(stated.rest)
+    if (field := _wordings(kind).get(rest) or loose.get(rest)) and sorts(kind)[field] == "number":
+        return field, 1
+    if (stated.unit or stated.other) and rest in ("", "used"):
+        field = "midpoint" if "$" in header else "quantity"
+        return field if field in sorts(kind) else None, 2 if heading.words in _BARE else 1
+    return None, 0
+
+
 def field_of(kind: str, header: str, mapped: Mapping[str, str]) -> tuple[str | None, int]:
-    """The field that a header names, and how surely: by --map, its own name, or a wording."""
+    """The field that a header names, and how surely: by --map, its name, or a wording."""
     for column, target in mapped.items():
         if squashed(column) == squashed(header) and (not target or field_named(kind, target)):
-            return field_named(kind, target), 3
-    heading = heading_of(kind, header)
-    for wording in (squashed(header.translate(_OTHER_MONEY)), "".join(heading.words)):
-        if field := _wordings(kind).get(wording):
-            return field, 2 if wording == squashed(field) else 1
-    if heading.unit and heading.words in ((), ("used",)):
-        field = "midpoint" if "$" in header else "quantity"
-        return field if field in sorts(kind) else None, 1
-    return None, 0
+            return field_named(kind, target), 4
+    return _field_worded(kind, header)

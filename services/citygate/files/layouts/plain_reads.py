@@ -80,9 +80,9 @@ class PlainReads:
         ]
 
     def add_to(
-        self, facts: Facts, number: int, on_conflict: Callable[[int, Version[Any]], None]
+        self, facts: Facts, number: int, on_repeat: Callable[[int, date, str, Read], None]
     ) -> Iterator[Row]:
-        """Adds the plain reads, and yields the rows left for the general path."""
+        """Adds each point's first read of a day, and yields the rows left for the general path."""
         reads_by_day = facts.reads
         for block in self._rows:
             self._records.count += len(block.lines)
@@ -98,10 +98,8 @@ class PlainReads:
                 read: Read = Version(
                     quantity, 0, number, line, received, shape.slot, shape.revision
                 )
-                if reads_by_day[shape.day].setdefault(point, cell := (read,)) is not cell and (
-                    earlier := facts.add_read(shape.day, point, read)
-                ):
-                    on_conflict(line, earlier)
+                if reads_by_day[shape.day].setdefault(point, cell := (read,)) is not cell:
+                    on_repeat(line, shape.day, point, read)
 
     def messages(self) -> Iterator[tuple[str, bytes]]:
         """Each read's point and JSON, once no row has been refused."""

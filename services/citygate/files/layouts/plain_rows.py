@@ -13,6 +13,7 @@ from typing import Generic, TypeVar
 from citygate.files.formats.cells import trimmed
 from citygate.files.layouts.columns import Columns, columns_in
 from citygate.files.layouts.fields import identifier
+from citygate.files.layouts.qualifiers import may_alarm
 from citygate.files.layouts.records import Records
 from citygate.files.limits import MAX_REMEMBERED_CELLS
 from citygate_contracts import Fact
@@ -73,7 +74,10 @@ class PlainRows(Generic[V]):
         columns = records.layout.columns
         self._own = {name: columns[name] for name in (POINT, *stand_ins) if name in columns}
         self._shared = [at for name, at in columns.items() if name not in self._own]
-        self._shared += records.layout.services
+        roles = records.layout.roles
+        # A remark may differ on every row, so it is no part of a shape.
+        self._remarks = [at for at, role in roles.items() if role == "remark"]
+        self._shared += [*records.layout.services, *sorted(roles.keys() - self._remarks)]
         self._model_row = [""] * len(records.table.header)
         for name, at in self._own.items():
             self._model_row[at] = stand_ins.get(name, "1")
@@ -104,4 +108,9 @@ class PlainRows(Generic[V]):
         for columns in columns_in(self._records.table):
             own = {name: columns.column(at) for name, at in self._own.items()}
             points = list(map(self._points.__getitem__, own[POINT]))
-            yield Block(columns.lines, columns.cells_on, self._shapes_of(columns), points, own)
+            shapes = self._shapes_of(columns)
+            for cells in map(columns.column, self._remarks):
+                if may_alarm(set(cells)):
+                    pairs = zip(shapes, cells, strict=True)
+                    shapes = [None if may_alarm([cell]) else shape for shape, cell in pairs]
+            yield Block(columns.lines, columns.cells_on, shapes, points, own)

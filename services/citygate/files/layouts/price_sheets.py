@@ -8,9 +8,9 @@ from typing import Any
 from citygate.files.findings import quoted
 from citygate.files.formats.cells import squashed, words_of
 from citygate.files.layouts.fields import Values
-from citygate.files.layouts.headers import heading_of
 from citygate.files.layouts.layout import QUOTES
-from citygate.files.layouts.vocabulary import HUBS, NOTHING
+from citygate.files.layouts.units import stated_in
+from citygate.files.layouts.vocabulary import AROUND_HUBS, HUBS, NOTHING
 from citygate.rules.amounts import THERMS_PER_DTH
 from citygate.rules.calendar import DAY
 from citygate.rules.tariff import Tariff
@@ -18,18 +18,20 @@ from citygate_contracts.fields import FIRST_DAY, last_day
 from citygate_contracts.parsing import Fault, InvalidMessageError
 
 _PER_DTH = {"dth": 1, "mmbtu": 1, "therm": THERMS_PER_DTH}
-_OTHER_MONEY = {"cents", "euros", "pounds", "eur", "gbp", "cad", "gj", "mwh"}
 
 
 def index_named(text: str, tariff: Tariff) -> str:
     """The tariff's own name for a hub; for one that it does not use, the name in lower case."""
     if text in tariff.aliases:
         return tariff.aliases[text]
-    wording = squashed(text)
-    for alias, index in tariff.aliases.items():
-        if HUBS.get(squashed(alias), squashed(alias)) == HUBS.get(wording, wording):
-            return index
-    return HUBS.get(wording) or "_".join(words_of(text)) or text
+    words = words_of(text)
+    named = [at for at, word in enumerate(words) if word not in AROUND_HUBS] or [0]
+    wordings = squashed(text), "".join(words[named[0] : named[-1] + 1])
+    for wording in wordings:
+        for alias, index in tariff.aliases.items():
+            if HUBS.get(squashed(alias), squashed(alias)) == HUBS.get(wording, wording):
+                return index
+    return HUBS.get(wordings[0]) or HUBS.get(wordings[1]) or "_".join(words) or text
 
 
 def _is_blank(text: str) -> bool:
@@ -61,13 +63,15 @@ def prices_in(
 def _scale(data: dict[str, Any], values: Values) -> None:
     layout = values.layout
     columns = layout.hubs.get(data.get("index", ""), layout.columns)
-    in_cell = heading_of(layout.kind, data.get("unit") or "")
+    in_cell = stated_in(data.get("unit") or "")
     for quote in (quote for quote in QUOTES if data.get(quote) is not None):
-        in_header = layout.headings[columns[quote]].unit if quote in columns else None
-        factors = {_PER_DTH.get(unit) for unit in (in_header, in_cell.unit) if unit}
-        named = layout.headings[columns[quote]].words if quote in columns else ()
-        if None in factors or len(factors) > 1 or in_cell.words or _OTHER_MONEY & {*named}:
-            cause = f"{quote} is not in $ per Dth, MMBtu or therm alone. Convert it"
+        header = values.table.header[columns[quote]] if quote in columns else ""
+        stated = stated_in(header), in_cell
+        factors = {_PER_DTH.get(each.unit) for each in stated if each.unit}
+        is_foreign = in_cell.rest or any(each.other or each.money for each in stated)
+        if None in factors or len(factors) > 1 or is_foreign:
+            said = " and ".join(map(quoted, filter(None, (header, data.get("unit")))))
+            cause = f"{quote} is not in $ per Dth, MMBtu or therm alone, by {said}. Convert it"
             raise InvalidMessageError(Fault(quote, cause))
         if THERMS_PER_DTH in factors:
             data[quote] *= THERMS_PER_DTH

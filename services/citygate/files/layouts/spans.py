@@ -1,78 +1,90 @@
 """Rows that say when they start and end in several columns."""
 
-from datetime import timedelta
+from collections.abc import Mapping
+from datetime import date, timedelta
 from typing import Any
 
 from citygate.files.findings import quoted
 from citygate.files.layouts.fields import TIME_COLUMNS, Values
 from citygate.files.layouts.headers import sorts
+from citygate.files.layouts.interval_times import parts_of, without_midnight
+from citygate.files.layouts.vocabulary import NOTHING
 from citygate.files.values import dates
 from citygate.rules.calendar import DAY
 from citygate_contracts.inputs import MAX_INTERVAL
 from citygate_contracts.parsing import Fault, InvalidMessageError
 
-_MINUTE = timedelta(minutes=1)
-_SHORTEST_DAY = timedelta(hours=23) - _MINUTE
-
-
-def _split(name: str, text: str) -> tuple[str, timedelta | None]:
-    try:
-        return dates.split_time(text)[:2]
-    except ValueError as error:
-        raise InvalidMessageError(Fault(name, f"{name} {quoted(text)} {error}")) from None
-
-
-def _has_date(text: str) -> bool:
-    try:
-        return bool(dates.split_time(text)[0])
-    except ValueError:
-        return True
+_LAST_MINUTE = DAY - timedelta(minutes=1)
+_SHORTEST_DAY = _LAST_MINUTE - timedelta(hours=1)
+_SPAN = frozenset(("days", "period_end", "start_time", "end_time"))
 
 
 def join_times(kind: str, texts: dict[str, str]) -> None:
-    """Puts a time of day from its own column after its date."""
+    """Puts a time of day from its own column after its date, unless it has a date of its own."""
     for name, column in TIME_COLUMNS.items():
-        if column not in texts or name not in sorts(kind):
-            continue
-        if name in texts and not _has_date(texts[column]):
-            day = texts[name].removesuffix(" 00:00:00")
-            texts[name] = f"{day} {texts.pop(column)}"
-        elif name not in texts and (kind != "interval-reads" or _has_date(texts[column])):
-            texts[name] = texts.pop(column)
+        if column in texts and name in sorts(kind):
+            time = texts.pop(column)
+            if name in texts and not parts_of(time)[0]:
+                texts[name] = f"{without_midnight(texts[name])} {time}"
+            elif name not in texts or parts_of(time)[1] is not None:
+                texts[name] = time
 
 
-def require_one_day(texts: dict[str, str], data: dict[str, Any]) -> None:
-    """A bill's month or an hour must never pass for a day's read."""
-    start, end = data.get("gas_day"), data.get("period_end")
-    days = data.get("days") or ((end - start).days or 1 if start and end else 1)
-    if days != 1:
-        cause = f"gas_day starts a row that covers {days} days. Give a row for each gas day"
-        raise InvalidMessageError(Fault("gas_day", cause))
-    if "start_time" in texts:
-        first, last = (_split(name, texts.get(name, ""))[1] for name in ("start_time", "end_time"))
-        if first is not None and last is not None and first != last % DAY:
-            length = (last - first) % DAY
-            if length < _SHORTEST_DAY:
-                cause = "gas_day has a row for only part of it. Read the file --as interval-reads"
-                raise InvalidMessageError(Fault("gas_day", cause))
-
-
-def complete_interval(texts: dict[str, str], data: dict[str, Any], values: Values) -> None:
-    """Works out an end that is given as a length, or as a time with no date."""
-    if not (start := data.get("start")) or "end" in texts:
-        return
-    if minutes := data.get("minutes"):
-        if not 0 < minutes <= MAX_INTERVAL // _MINUTE:
-            cause = "minutes must be above zero and at most a gas day's. Correct it"
-            raise InvalidMessageError(Fault("minutes", cause))
-        data["end"] = start + timedelta(seconds=int(minutes * 60))
-    elif text := texts.get("end_time"):
-        clock = _split("end_time", text)[1] or timedelta()
-        overnight = clock <= timedelta(hours=start.hour, minutes=start.minute)
-        parse = values.parser("end", texts.get("time_zone", ""))
+def _edge(
+    texts: Mapping[str, str], values: Values, *names: str
+) -> tuple[date | None, timedelta | None]:
+    """The date and the time from these columns. Later ones win."""
+    day = clock = None
+    for name in (name for name in names if texts.get(name, "-").casefold() not in NOTHING):
         try:
-            end = parse(f"{start.date() + DAY * overnight} {text}")
+            text, own_clock, _ = dates.split_time(texts[name])
+            # Under "Start Time", 0900 is no date.
+            if text and (name == "period_end" or not text.isdigit() or len(text) > 4):
+                day = values.conventions.calendar_day(text)
         except ValueError as error:
-            raise InvalidMessageError(Fault("end", f"end {quoted(text)} {error}")) from None
-        # Portals name an interval's last minute, as in 00:00 to 00:59.
-        data["end"] = end.replace(second=0) + _MINUTE if end.minute % 5 == 4 else end
+            raise InvalidMessageError(
+                Fault(name, f"{name} {quoted(texts[name])} {error}")
+            ) from None
+        clock = clock if own_clock is None else own_clock
+    return day, clock
+
+
+def _refuse_days(days: object) -> InvalidMessageError:
+    cause = f"gas_day starts a row that covers {days} days. Give a row for each gas day"
+    return InvalidMessageError(Fault("gas_day", cause))
+
+
+def require_one_day(texts: Mapping[str, str], data: dict[str, Any], values: Values) -> bool:
+    """A bill's month or an hour must never pass for a day. True if the row says it is one."""
+    if _SPAN.isdisjoint(texts) or not data.get("gas_day"):
+        return False
+    if (days := data.get("days")) not in (None, 1):
+        raise _refuse_days(days)
+    is_a_read = values.layout.kind == "meter-reads"
+    first, opens = _edge(texts, values, "gas_day", "start_time")
+    last, closes = _edge(texts, values, "period_end", "end_time")
+    if first and last:
+        apart = (last - first).days
+        if closes is None or not (closes or opens):
+            # A read runs from one date to the next, but a nomination's last date counts.
+            length = DAY * ((apart or 1) if is_a_read else apart + 1)
+        else:
+            unsaid = closes if apart and closes < _LAST_MINUTE else timedelta()
+            length = DAY * apart + closes - (unsaid if opens is None else opens) or DAY
+        if is_a_read:
+            data["gas_day"] = first
+    elif opens is not None and closes is not None:
+        length = (closes - opens) % DAY or DAY
+    else:
+        return days == 1
+    if length <= timedelta():
+        raise InvalidMessageError(Fault("gas_day", "gas_day is after the row's end. Correct one"))
+    if length > MAX_INTERVAL:
+        raise _refuse_days(max(round(length / DAY), 2))
+    # A nomination of a later cycle starts during its day, and still states all of it.
+    if length < _SHORTEST_DAY and is_a_read:
+        remedy = "Read the file --as interval-reads, or name it so"
+        raise InvalidMessageError(
+            Fault("gas_day", f"gas_day has a row for only part of it. {remedy}")
+        )
+    return bool(last) or days == 1

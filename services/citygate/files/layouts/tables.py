@@ -4,7 +4,7 @@
 """
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import dropwhile, islice
@@ -14,6 +14,7 @@ from citygate.files.findings import Findings, UnreadableError, quoted
 from citygate.files.formats.cells import Grid, Row, Score, squashed, trimmed, words_of
 from citygate.files.formats.delimited import DELIMITERS
 from citygate.files.formats.detection import grids_of
+from citygate.files.layouts.vocabulary import NO_VALUE
 from citygate.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from citygate.files.values.conventions import Conventions
 from citygate.files.values.dates import MONTHS
@@ -35,6 +36,9 @@ class Table:
     header_line: int
     header: list[str]
     """As written, up to the last column that has a name."""
+    titles: Sequence[str] = ()
+    first_rows: Sequence[list[str]] = ()
+    """A few of those below the header."""
     date_columns: Sequence[int] = ()
     """Where they are known."""
 
@@ -90,6 +94,20 @@ class Table:
             return False
         return all(squashed(a) == squashed(b) for a, b in zip(cells, self.header, strict=False))
 
+    def rows_again(self, lines: Container[int] | None = None) -> Iterator[Row]:
+        """The rows of data, for evidence. Nothing is said of the others a second time."""
+        for line, raw in self.raw_rows():
+            if lines is None or line in lines:
+                with self.findings.trial():
+                    cells = self.data_in(line, raw)
+                if cells:
+                    yield line, cells
+
+    def first_values(self, at: int) -> list[str]:
+        """From a column's first rows, less blanks and a repeated header."""
+        cells = (row[at] for row in self.first_rows if at < len(row))
+        return [c for c in cells if c.casefold() not in NO_VALUE and c != self.header[at]]
+
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
         """Each row of data with its line, by `names`."""
         for line, raw in self.raw_rows():
@@ -120,7 +138,8 @@ def table_in(grid: Grid, score: Score, findings: Findings) -> Table | None:
     for above, _ in first:
         if above < line:
             findings.note(grid.label, "left out as a title.", above)
-    return Table(grid, findings, line, header)
+    titles = [" ".join(filter(None, cells)) for above, cells in first if above < line]
+    return Table(grid, findings, line, header, titles, [row for at, row in first if at > line])
 
 
 def read_tables(

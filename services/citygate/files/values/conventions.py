@@ -80,7 +80,7 @@ class Conventions:
         If all end in a zero, they look more like round thousands.
         """
         texts = (_UNIT_AFTER.sub("", trimmed(c)) for _, _, c in self._cells(self.number_columns))
-        ends = {(text[-4:-3] in (".", ","), text[-1]) for text in texts if text}
+        ends = {(text[-4:-3] in (".", ","), text[-1]) for text in texts if text[-1:].isdigit()}
         return all(marked for marked, _ in ends) and ends != {(True, "0")}
 
     def _is_safely_decimal(self, mark: Mark) -> bool:

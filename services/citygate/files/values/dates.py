@@ -130,14 +130,31 @@ def month_named(text: str) -> str | None:
     return month_of(first) if first else None
 
 
-def instant_of(day: date, clock: timedelta, zone: tzinfo) -> datetime:
-    """With a fixed offset. A local time that the clock shows twice, or never, is refused."""
+def hours_in(day: date, zone: tzinfo) -> int:
+    first, last = (datetime.combine(each, time(), zone) for each in (day, day + DAY))
+    return (last.astimezone(UTC) - first.astimezone(UTC)) // timedelta(hours=1)
+
+
+def instants_of(day: date, clock: timedelta, zone: tzinfo, *, ending: bool) -> list[datetime]:
+    """Each at which the clock shows this time. What ends as the clocks change has two names."""
     if not 1900 < day.year < 9000:
         raise ValueError("is not in a plausible year. Correct it")
-    local = datetime.combine(day, time(), zone) + clock
-    offset = local.utcoffset() or timedelta()
-    if offset != local.replace(fold=1).utcoffset():
-        if local.astimezone(UTC).astimezone(zone).time() == local.time():
-            raise ValueError("is in the hour that repeats when clocks go back. Add its offset")
+    local, before = datetime.combine(day, time(), zone) + clock, timedelta(microseconds=ending)
+    offsets = {each.utcoffset() for each in (local - before, local, local.replace(fold=1))}
+    instants = sorted(local.replace(tzinfo=timezone(each or timedelta())) for each in offsets)
+    return [
+        each
+        for each in instants
+        if len(instants) == 1
+        or each.utcoffset() in (at.astimezone(zone).utcoffset() for at in (each, each - before))
+    ]
+
+
+def instant_of(day: date, clock: timedelta, zone: tzinfo) -> datetime:
+    """With a fixed offset. A local time that the clock shows twice, or never, is refused."""
+    found = instants_of(day, clock, zone, ending=False)
+    if len(found) > 1:
+        raise ValueError("is in the hour that repeats when clocks go back. Add its offset")
+    if not found:
         raise ValueError("is in the hour that is skipped when clocks go forward. Add its offset")
-    return local.replace(tzinfo=timezone(offset))
+    return found[0]
