@@ -69,6 +69,7 @@ UNREADABLE = {
     "meter-reads.ods": (zipped({"META-INF/manifest.xml": ""}), "OpenDocument"),
     "meter-reads 1.zip": (zipped({"x.pdf": "%PDF"}), "a PDF"),
     "meter-reads 2.zip": (zipped({"x.csv": TABLE, "y.csv": TABLE}), "neither one table"),
+    "mail.zip": (zipped({"trades.csv": "trade_id,void", "meter-reads.pdf": "%PDF"}), "a PDF"),
     "meter-reads 3.zip": (zipped({}), "it holds nothing"),
     "meter-reads 4.zip": (zipped({"x.csv": TABLE})[:60], "damaged"),
     "meter-reads 5.zip": (zipped({"x.csv": bytes(9 * MEGABYTE)}), "200 times its size"),

@@ -128,13 +128,7 @@ class _Reading:
                     repeats.check(line, cells, fact)
                 if earlier := self.facts.add(name, fact, (0, number, line)):
                     conflicts[line] = earlier
-        if repeated and repeats.columns:
-            # Reads are too many to remember, so those that met another are read again.
-            for line, cells in records.table.rows_again(repeated):
-                with self.findings.trial():
-                    facts = records.facts_in(line, cells)
-                for fact in facts:
-                    repeats.check(line, cells, fact)
+        repeats.check_again(repeated, records)
         label = records.table.grid.label
         self.findings.facts[label] = records.count - len(conflicts.keys() | repeats.refused)
         for line in sorted(conflicts.keys() - repeats.refused):

@@ -35,8 +35,9 @@ from citygate.rules.versions import NEVER, Stamp, Version, instant_at, microseco
 from citygate_contracts.inputs import RegisterRead, RegisterReadKey
 
 SLOTS = (REGISTERS, SPREAD, BACKWARDS, REGISTER_OUT_OF_RANGE)
-DAYS_BEFORE = 3 * MAX_GAP_DAYS + MAX_RUN_DAYS + 2
-"""How far back a day rests on readings: its own step, the one before, and what shows up a stray."""
+CONTEXT_READINGS = 3
+"""How many steps back a day rests on: its own, the one before, and one that shows up a stray."""
+DAYS_BEFORE = CONTEXT_READINGS * MAX_GAP_DAYS + MAX_RUN_DAYS + 2
 DAYS_AFTER = DAYS_BEFORE - MAX_GAP_DAYS
 
 
@@ -196,7 +197,9 @@ class Register:
             return [*reported, note_of(REGISTER_OUT_OF_RANGE)]
         if "backwards" in usage:
             return [*reported, note_of(BACKWARDS)]
-        notes = [note_of(BACKWARDS)] if self._borders_on_a_stray(start, stop) else []
+        notes = (
+            [note_of(BACKWARDS)] if self.strays and self._borders_on_a_stray(start, stop) else []
+        )
         if first == 0 or last == len(self.times) or "unknown" in usage:
             return [*reported, *notes]
         shares = (

@@ -88,14 +88,11 @@ class Values:
             given_mark=options.decimal,
             given_order=options.dates,
         )
-        self._parsers: dict[tuple[str, str], Parser] = {}
+        self.parser = lru_cache(maxsize=None)(self._parser)
 
-    def parser(self, name: str, zone: str = "") -> Parser:
+    def _parser(self, name: str, zone: str = "") -> Parser:
         """Gives None for a cell that says there is no value. `zone` is that of local times."""
-        if (name, zone) not in self._parsers:
-            parse = partial(self._parse, name, zone)
-            self._parsers[name, zone] = lru_cache(maxsize=4096, typed=True)(parse)
-        return self._parsers[name, zone]
+        return lru_cache(maxsize=4096, typed=True)(partial(self._parse, name, zone))
 
     def _parse(self, name: str, zone: str, text: str) -> Any:
         sort = sorts(self.layout.kind)[name]

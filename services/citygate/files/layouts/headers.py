@@ -1,5 +1,6 @@
 """What a column's header says: its field, and perhaps a unit or a time zone."""
 
+import re
 from collections.abc import Mapping
 from datetime import date, datetime
 from decimal import Decimal
@@ -14,6 +15,7 @@ from citygate_contracts import INPUTS
 
 Sort = Literal["id", "text", "word", "number", "day", "month", "instant"]
 
+_WORD = re.compile(r"[^\W\d]")
 _BARE = ((), ("used",))
 _AUXILIARY: dict[str, Sort] = {
     "day": "instant",
@@ -77,6 +79,9 @@ def field_named(kind: str, text: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def _field_worded(kind: str, header: str) -> tuple[str | None, int]:
+    # Every cell of the first rows is tried as a header, and most are figures.
+    if not _WORD.search(header):
+        return None, 0
     heading, stated = heading_of(kind, header), stated_in(header)
     wordings = ["".join(plain_words(header))] + ["".join(heading.words)] * (not stated.per)
     for wording in wordings:

@@ -3,13 +3,19 @@
 import re
 from contextlib import suppress
 from datetime import timedelta
-from functools import lru_cache
 from typing import NamedTuple
 
 from citygate.files.values import dates
 
-TIMING = frozenset(
-    ("day", "start", "start_time", "hour_beginning", "end", "end_time", "hour_ending", "minutes")
+TIMING = (
+    "day",
+    "start",
+    "start_time",
+    "hour_beginning",
+    "end",
+    "end_time",
+    "hour_ending",
+    "minutes",
 )
 _HOUR = re.compile(r"(?:h[eb]\s*)?0?([0-9]{1,2})(?:[.,]0+|00|(?::00){1,2})?\s*[*xab]?", re.I)
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$")
@@ -31,7 +37,6 @@ class Written(NamedTuple):
         return f"{self.day} {self.time}".strip()
 
 
-@lru_cache(maxsize=4096)
 def parts_of(text: str) -> tuple[bool, timedelta | None]:
     """Whether it has a date, and its time. What cannot be split counts as having both."""
     with suppress(ValueError):

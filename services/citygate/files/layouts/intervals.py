@@ -10,13 +10,15 @@ from citygate.files.findings import quoted
 from citygate.files.formats.cells import words_of
 from citygate.files.layouts.clock_changes import Span, unbroken_runs
 from citygate.files.layouts.fields import Values
-from citygate.files.layouts.interval_times import Written, ends_in, parts_of
+from citygate.files.layouts.interval_times import TIMING, Written, ends_in, parts_of
 from citygate.files.values import dates
 from citygate.rules.calendar import DAY
 from citygate_contracts.inputs import MAX_INTERVAL
 from citygate_contracts.parsing import Fault, InvalidMessageError
 
 Texts = dict[str, str]
+_Timing = tuple[Written | None, Written | None, timedelta | None, list[Span] | Fault]
+"""A row's start, end and length, and each interval that it could be or why it is none."""
 
 _MINUTE, _HOUR = timedelta(minutes=1), timedelta(hours=1)
 _ROWS_SAMPLED = 5000
@@ -39,6 +41,10 @@ class Intervals:
         self._values, self._table, self._layout = values, values.table, values.layout
         self._local = lru_cache(maxsize=4096)(values.local_time)
         self._instants = lru_cache(maxsize=4096)(self._instants_in)
+        given = {*self._layout.columns, *self._layout.values}
+        self._timed_by = [name for name in (*TIMING, "time_zone") if name in given]
+        # Each meter of a file has the same times.
+        self._timing = lru_cache(maxsize=4096, typed=True)(self._timing_of)
         self._latest: dict[Hashable, tuple[int, Span]] = {}
         self._counts_hours = bool(self._layout.columns.keys() & {"hour_ending", "hour_beginning"})
         self._dated_by_gas_day = {
@@ -48,22 +54,31 @@ class Intervals:
         }
 
     def span(self, line: int, texts: Texts, *, void: bool) -> dict[str, datetime]:
-        start, end = ends_in(texts)
-        if not (start or end):
-            raise self._no_time(texts)
-        length = self._length(texts)
+        start, end, length, spans = self._timing(*map(texts.get, self._timed_by))
         if not (length or (start and end)):
             if void and start:
                 return {"start": self._sure("start", start.text, texts)[0]}
             raise self._no_length("end" if start else "start", texts)
         span = self._counted_hours.get(line) if self._counts_hours else None
         if span is None:
-            spans = self._choices(texts, start, end, length)
+            if isinstance(spans, Fault):
+                raise InvalidMessageError(spans)
             span = spans[0] if len(spans) == 1 else self._runs.get(line)
         span = span or self._choices(texts, start, end, length, sure=True)[0]
-        if length and not (start and end) and "minutes" not in self._layout.columns:
+        if not (start and end) and "minutes" not in self._layout.columns:
             self._check_spacing(line, texts, span)
         return {"start": span[0], "end": span[1]}
+
+    def _timing_of(self, *cells: str | None) -> _Timing:
+        texts = {name: cell for name, cell in zip(self._timed_by, cells, strict=True) if cell}
+        start, end = ends_in(texts)
+        if not (start or end):
+            raise self._no_time(texts)
+        length = self._length(texts)
+        try:
+            return start, end, length, self._choices(texts, start, end, length)
+        except InvalidMessageError as error:
+            return start, end, length, error.faults[0]
 
     def _length(self, texts: Texts) -> timedelta | None:
         if text := texts.get("minutes"):
@@ -146,8 +161,8 @@ class Intervals:
         def choices() -> Iterator[tuple[Hashable, int, list[Span]]]:
             for meter, line, texts in self._rows():
                 with suppress(InvalidMessageError):
-                    start, end = ends_in(texts)
-                    if spans := self._choices(texts, start, end, self._length(texts)):
+                    spans = self._timing(*map(texts.get, self._timed_by))[-1]
+                    if spans and not isinstance(spans, Fault):
                         yield meter, line, spans
 
         return unbroken_runs(choices())

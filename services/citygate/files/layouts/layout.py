@@ -148,10 +148,11 @@ def _give_roles(layout: Layout, table: Table) -> None:
         flows = {FLOWS.get(squashed(cell)) for cell in first}
         if layout.kind == "nominations" and "receipt" in flows and flows <= {"receipt", "delivery"}:
             role = "direction"
-        elif role and not has_unit and any(map(is_only_a_unit, first)):
+        elif role and not has_unit and first and all(map(is_only_a_unit, first)):
             role = "unit" if role in ("remark", "kind") else role
-        elif role in ("remark", "kind") and first and all(map(_FIGURE.fullmatch, first)):
-            role = None
+        elif first and all(map(_FIGURE.fullmatch, first)):
+            is_a_hubs = any(at in own.values() for own in layout.hubs.values()) and role != "length"
+            role = None if is_a_hubs or role in ("remark", "kind") else role
         if role:
             layout.roles.setdefault(at, role)
 

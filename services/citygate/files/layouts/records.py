@@ -46,6 +46,7 @@ class Records:
         self._header_rate = ""
         if self._figure_at is not None:
             self._header_rate = stated_in(table.header[self._figure_at]).per
+        self._timing = frozenset(TIMING if layout.kind == "interval-reads" else ())
         self._intervals = Intervals(self.values) if layout.kind == "interval-reads" else None
 
     def __iter__(self) -> Iterator[tuple[int, Fact]]:
@@ -100,14 +101,15 @@ class Records:
 
     def _fact(self, line: int, texts: dict[str, str]) -> Fact | None:
         faults: dict[str | None, str] = {}
-        has_unit = self._header_unit or self._figure in texts
-        per = self._settle_unit(texts, faults) if has_unit else ""
+        is_plain = texts.get("unit") in UNITS and texts.get(self._figure, "")[-1:].isdigit()
+        is_settled = (is_plain and not self._header_unit) or self.kind.name == "index-prices"
+        per = self._header_rate if is_settled else self._settle_unit(texts, faults)
         if not self._intervals:
             spans.join_times(self.kind.name, texts)
         data: dict[str, Any] = {}
         zone = texts.get("time_zone", "")
         for name, text in texts.items():
-            if self._intervals and name in TIMING:
+            if name in self._timing:
                 continue
             try:
                 data[name] = self.values.parser(name, zone)(text)
@@ -149,7 +151,8 @@ class Records:
             price_sheets.complete(line, data, self.values)
         elif self.kind.name in _DAILY:
             self.spans_given.add(spans.require_one_day(texts, data, self.values))
-            self.gas_days.update(filter(None, [data.get("gas_day")]))
+            if day := data.get("gas_day"):
+                self.gas_days.add(day)
 
     def _require_whole_period(self, per: str, data: dict[str, Any]) -> None:
         """Only over exactly its own period is a rate also a quantity."""

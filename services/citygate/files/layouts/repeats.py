@@ -1,10 +1,11 @@
 """Rows with one key that an unused column tells apart. They are two things, not one said twice."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 
 from citygate.files.findings import quoted
 from citygate.files.formats.cells import squashed, trimmed, words_of
 from citygate.files.layouts.layout import Layout
+from citygate.files.layouts.records import Records
 from citygate.files.layouts.roles import CONTRACT, READS, is_a_stamp, is_ordinary
 from citygate.files.layouts.tables import Table
 from citygate_contracts import Fact
@@ -31,10 +32,20 @@ class Repeats:
         self.refused: set[int] = set()
 
     def check(self, line: int, raw: Sequence[str], fact: Fact) -> None:
+        if fact.void:
+            return
         self._compare((fact.key, fact.revision), self.columns, line, raw)
         if self._contracts:
             # Whatever its cycle, one contract's row would replace another's.
             self._compare(fact.key[:-1], self._contracts, line, raw)
+
+    def check_again(self, lines: Container[int], records: Records) -> None:
+        """Reads are too many to remember, so those that met another are read a second time."""
+        for line, cells in self._table.rows_again(lines) if lines and self.columns else ():
+            with self._table.findings.trial():
+                facts = records.facts_in(line, cells)
+            for fact in facts:
+                self.check(line, cells, fact)
 
     def _compare(self, key: Hashable, columns: list[int], line: int, raw: Sequence[str]) -> None:
         cells = [raw[at] if at < len(raw) else "" for at in columns]

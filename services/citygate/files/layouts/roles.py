@@ -57,8 +57,9 @@ _BOOKKEEPING = _set("note notes comment comments remark remarks row line record 
 _FLAG = _set("is was flag flg ind indicator read reading y n yn yes no or value usage data code")
 _ESTIMATED = _set("estimated estimate est estimation estimates")
 _ACTUAL = _set("actual act")
-_STATUS = _set("status stat sts disposition approval quality qual validity validation outcome")
-_KIND = _set("type code flag method kind basis action result state ind indicator source")
+_STATUS = _set("status stat sts disposition quality qual validity validation outcome")
+_ABOUT_A_STATUS = _set("date time dt by reason note notes comment comments")
+_KIND = _set("approval type code flag method kind basis action result state ind indicator source")
 _WANTED = _set("active approved confirmed accepted valid validated enrolled")
 _UNWANTED = _ESTIMATED | _set(
     "rejected cancelled canceled cancel withdrawn inactive suspect missing invalid forecast "
@@ -155,7 +156,7 @@ def role_of(kind: str, header: str) -> Role | None:
         return role
     if _is_direction(kind, words):
         return "direction"
-    if words & _STATUS and not words & {"date", "time", "dt"}:
+    if words & _STATUS and not words & _ABOUT_A_STATUS:
         return "status"
     if words & _HEAT or ("factor" in words and words & {"therm", "energy"}):
         return "heat_factor"

@@ -1,5 +1,6 @@
 """Rows that say when they start and end in several columns."""
 
+import re
 from collections.abc import Mapping
 from datetime import date, timedelta
 from typing import Any
@@ -16,12 +17,15 @@ from citygate_contracts.parsing import Fault, InvalidMessageError
 
 _LAST_MINUTE = DAY - timedelta(minutes=1)
 _SHORTEST_DAY = _LAST_MINUTE - timedelta(hours=1)
+_TIMES = frozenset(TIME_COLUMNS.values())
+_BARE_TIME = re.compile(r"[0-9]{1,4}([.,][0-9]+)?")
+"""Such as 0900, or a spreadsheet's fraction of a day."""
 _SPAN = frozenset(("days", "period_end", "start_time", "end_time"))
 
 
 def join_times(kind: str, texts: dict[str, str]) -> None:
     """Puts a time of day from its own column after its date, unless it has a date of its own."""
-    for name, column in TIME_COLUMNS.items():
+    for name, column in () if _TIMES.isdisjoint(texts) else TIME_COLUMNS.items():
         if column in texts and name in sorts(kind):
             time = texts.pop(column)
             if name in texts and not parts_of(time)[0]:
@@ -38,8 +42,7 @@ def _edge(
     for name in (name for name in names if texts.get(name, "-").casefold() not in NOTHING):
         try:
             text, own_clock, _ = dates.split_time(texts[name])
-            # Under "Start Time", 0900 is no date.
-            if text and (name == "period_end" or not text.isdigit() or len(text) > 4):
+            if text and (name == "period_end" or not _BARE_TIME.fullmatch(text)):
                 day = values.conventions.calendar_day(text)
         except ValueError as error:
             raise InvalidMessageError(

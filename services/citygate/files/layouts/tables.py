@@ -6,7 +6,7 @@
 import re
 from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import dropwhile, islice
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from citygate.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from citygate.files.values.conventions import Conventions
 from citygate.files.values.dates import MONTHS
 
+_trimmed = lru_cache(maxsize=4096, typed=True)(trimmed)
 _TOTAL_LABEL = re.compile(
     r"^(sum|average):?$|(^|\s)(sub-?)?totals?(:|$| \(| (for|of|all|usage|therms|due|amount)\b)",
     re.IGNORECASE,
@@ -73,7 +74,7 @@ class Table:
 
     def data_in(self, line: int, raw: Sequence[str]) -> list[str] | None:
         """The row's trimmed cells, one for each column; or None, if it holds no data."""
-        cells, width = list(map(trimmed, raw)), len(self.header)
+        cells, width = list(map(_trimmed, raw)), len(self.header)
         if not (filled := list(filter(None, cells))):
             return None
         cells += [""] * (width - len(cells))

@@ -1,6 +1,7 @@
 """What a header or a cell says of its figures: their unit, a rate, or a currency."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import normalize
@@ -24,6 +25,8 @@ _SIGNS = {
     r"\b(a|au)\$": " aud ",
     r"\bme?x\$": " mxn ",
 }
+_ONE_WORD = _SPELLED_OUT | _SIGNS
+_ANY_OF_THOSE = re.compile("|".join(_ONE_WORD), re.IGNORECASE)
 _OTHER_UNIT = re.compile(
     r"[mgt]?wh|[kmg]w|[kmgtp]j|(kilo|mega|giga|tera)?(joule|watt)s?|(k|n|s|e3|e6)?m3|cubic|cu|scm"
     r"|(k|m|mm|b)?s?cf|ft3|mm?(dth|dt|therm)s?|k(therm|dth)s?|[kmb]?btus?|gal|gallons?|lit(er|re)s?"
@@ -59,10 +62,11 @@ class Stated(NamedTuple):
     rest: tuple[str, ...]
 
 
-def plain_words(text: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def plain_words(text: str) -> Sequence[str]:
     """With each unit and each sign of foreign money as one word."""
     text = re.sub(r"\^(?=3)", "", normalize("NFKC", text))
-    for pattern, word in (_SPELLED_OUT | _SIGNS).items():
+    for pattern, word in _ONE_WORD.items() if _ANY_OF_THOSE.search(text) else ():
         text = re.sub(pattern, word, text, flags=re.IGNORECASE)
     return words_of(re.sub(r"\b[km](?=[A-Z])|\bdth\b", lambda match: match[0].upper(), text))
 

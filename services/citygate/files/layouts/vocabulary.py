@@ -288,7 +288,7 @@ IN_FORCE = _words(
     "active,a,approved,accepted,confirmed,scheduled,enrolled,effective,current,in effect,in force,"
     "open,on,live,initiate,initiated,issued,new,original,valid,validated,verified,passed,ok,good,"
     "normal,actual,final,published,posted,settled,complete,completed,submitted,executed,billed,"
-    "invoiced,paid,unpaid,success,raw,connected,in service,flowing,y,yes,true"
+    "invoiced,paid,unpaid,success,raw,connected,in service,flowing,installed,online,y,yes,true"
 )
 DISOWNED = _words(
     "rejected,reject,denied,declined,cancelled,canceled,cancel,withdrawn,void,voided,deleted,"

@@ -1,7 +1,9 @@
 """Dates, months and times as people write them, whatever the host's locale."""
 
 import re
+from collections.abc import Mapping
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -49,6 +51,7 @@ def zone_named(text: str) -> tzinfo:
     raise ValueError("has an unknown time zone. Use an offset such as -05:00")
 
 
+@lru_cache(maxsize=4096)
 def split_time(text: str) -> tuple[str, timedelta | None, tzinfo | None]:
     """The date's text, the time on the clock since midnight, and the zone, where they are given."""
     text = _WEEKDAY.sub("", text.replace("\u2013", "-").replace("\u2011", "-"))
@@ -85,7 +88,8 @@ def _calendar_day(year: int, month: int, day: int) -> date | None:
         return None
 
 
-def readings(text: str) -> dict[Order | None, date]:
+@lru_cache(maxsize=4096)
+def readings(text: str) -> Mapping[Order | None, date]:
     """The date under each order that gives one; under None if the order plays no part."""
     found: dict[Order | None, date | None]
     parts = _parts(text)
