@@ -134,6 +134,11 @@ def test_ordinary_columns_pass_with_a_note(with_more, read, kind, header, cells)
     assert "columns not used" in run.err
 
 
+def test_a_file_with_a_bad_delivery_is_not_said_to_have_only_receipts(read):
+    content = "Shipper,Date,Gate,Dth,Flow Ind\nA,2024-01-17,n,5,R\nA,2024-01-17,n,-5,D"
+    assert "every row" not in read("nominations.csv", content).refusal()
+
+
 def test_a_remark_far_down_a_file_is_seen(read):
     rows = "".join(f"p{n},2024-01-17,5,{'estimated' * (n == 2900)}\n" for n in range(3000))
     assert "line 2902" in read("meter-reads.csv", f"Meter,Date,Therms,How\n{rows}").refusal()
@@ -152,7 +157,7 @@ def test_contracts_in_different_cycles_are_told_apart(with_more):
 
 def test_a_second_column_of_dates_among_hubs_is_refused(read):
     content = "Date,Niagara,Date 2,Dominion South\n2024-01-17,3.10,2024-01-%s,2.80\n"
-    assert '"Date 2"' in read("index-prices.csv", content % 16).refusal()
+    assert "in a file of their own" in read("index-prices.csv", content % 16).refusal()
     assert len(read("index-prices.csv", content % 17).rows()) == 2
 
 
@@ -197,6 +202,7 @@ def test_what_are_not_bills(read, kind, content):
 def test_no_flag_makes_another_unit_ours(read, header):
     content, mapped = f"Meter,Date,{header}\np,2024-01-17,5\n", ("--map", f"{header}=quantity")
     assert "--set" not in read("meter-reads.csv", content, *mapped).refusal()
+    assert "--set" not in read("meter-reads.csv", content).refusal()
     assert read("meter-reads.csv", content, *mapped, "--set", "unit=therm").refusal()
 
 

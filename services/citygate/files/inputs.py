@@ -135,8 +135,7 @@ class _Reading:
             self._conflict(records, line, conflicts[line])
         if name == "meter-reads":
             refuse_bills(records, self.facts.reads, number)
-        if not records.count:
-            records.qualifiers.refuse_if_only_receipts()
+        records.qualifiers.refuse_if_only_receipts()
 
     def _conflict(self, records: Records, line: int, earlier: Version[Any]) -> None:
         other = self.parts[earlier.partition].records

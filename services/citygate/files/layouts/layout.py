@@ -18,7 +18,7 @@ from citygate.files.layouts.headers import (
 )
 from citygate.files.layouts.roles import Role, role_of
 from citygate.files.layouts.tables import Table
-from citygate.files.layouts.units import is_only_a_unit
+from citygate.files.layouts.units import is_only_a_unit, stated_in
 from citygate.files.layouts.vocabulary import FLOWS, NOT_HUBS, UNITS
 from citygate.files.options import ReadOptions
 from citygate.files.values import dates
@@ -189,6 +189,9 @@ def _remedy(name: str, layout: Layout, table: Table) -> str:
         if units := [at for at, role in layout.roles.items() if role == "unit"]:
             return f"Pass --map {quoted(f'{table.header[units[0]]}=unit')}"
         return "Add one, or say which it is: for therms, pass --set unit=therm"
+    headers = (table.header[at] for at in layout.spare if layout.roles.get(at) != "heat_factor")
+    if name == "quantity" and (foreign := [each for each in headers if stated_in(each).other]):
+        return f"{quoted(foreign[0])} is in a unit that is not read. Convert it, as Usage (therms)"
     if name == "start" and layout.kind == "interval-reads":
         return f'{mapped}; for a column of the times at which intervals end, --map "COLUMN=end"'
     is_a_rows_own = name in ("quantity", "register", "midpoint", "read_at")

@@ -64,7 +64,7 @@ def is_void(texts: Texts) -> bool:
 
 def _number(cell: str) -> Decimal | None:
     with suppress(ArithmeticError):
-        number = Decimal(cell.replace(",", ".") if cell[:2] in ("0,", "1,") else cell)
+        number = Decimal(cell.replace(",", "" if "." in cell else "."))
         return number if number.is_finite() else None
     return None
 
@@ -74,6 +74,7 @@ class Qualifiers:
         self._table, self._layout, self._kind = values.table, values.layout, values.layout.kind
         self._spans = UnusedSpans(values)
         self._receipts_in: int | None = None
+        self._has_other_rows = False
         judges: dict[Role, Callable[[int, str, Texts], None]] = {
             "estimated": self._estimated,
             "actual": self._actual,
@@ -111,12 +112,14 @@ class Qualifiers:
                 if not is_void(texts):
                     cause = f"{quoted(self._table.header[at])} is {quoted(cell)}{doubt}."
                     findings.refuse(label, line, cause)
+                    self._has_other_rows = True
                     return False
+        self._has_other_rows = True
         return True
 
     def refuse_if_only_receipts(self) -> None:
-        """For a table that gave no fact. What a pipeline delivers, the Company receives."""
-        if (at := self._receipts_in) is not None:
+        """Call it after the last row. What a pipeline delivers, the Company receives."""
+        if (at := self._receipts_in) is not None and not self._has_other_rows:
             cause = (
                 f"{quoted(self._table.header[at])} makes every row a receipt, so none would count. "
                 f"If they are the Company's receipts at its citygates, pass {self._flag(at)}."
@@ -243,6 +246,11 @@ class Qualifiers:
             raise DoubtfulError(
                 f", so the row covers {days} days. Give a row for each gas day, or pass "
                 f"{self._flag(at)} if each row is one day's"
+            )
+        if self._layout.roles[at] == "start" and self._layout.hubs and start in texts:
+            raise DoubtfulError(
+                ", which is not the row's date. Put the prices that it dates in a file of their "
+                f"own, or pass {self._flag(at)} if it dates none"
             )
         if self._layout.roles[at] == "length" and self._kind != "interval-reads":
             raise DoubtfulError(

@@ -167,7 +167,7 @@ class Records:
 
 def _remedy(name: str | None, given: bool) -> str:
     if given and name == "unit":
-        return "Convert the figure to one of these"
+        return "Correct it, or convert the figure to one of these"
     if given:
         return "Correct it"
     if name == "heat_factor":
