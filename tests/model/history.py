@@ -130,6 +130,8 @@ class History:
 
         def make():
             register = (shown + self.random.randint(-20, 20)) % 100_000
+            if self.chance(6):
+                register = self.random.choice([0, 99_999, (register + 21_000) % 100_000])
             return {"register": register, "dials": 5, "unit": "mcf", "heat_factor": "1.031"}
 
         key = {"service_point_id": point, "read_at": at.isoformat()}

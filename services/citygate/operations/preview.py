@@ -34,7 +34,7 @@ from citygate.store.usage import is_counted
 
 _READS = ("meter-reads", "interval-reads", "register-reads")
 _DATED = ("gas_day", "month", "flow_start", "flow_end", "first_gas_day", "last_gas_day")
-_REGISTER_REACH = registers.CONTEXT_READINGS * (registers.MAX_GAP_DAYS + 1) * DAY
+_REGISTER_REACH = registers.DAYS_BEFORE * DAY
 
 
 def _remark(at: Address, old: Version[Any] | None, new: Version[Any], then: Cell[Any]) -> str:

@@ -31,7 +31,7 @@ CODES: dict[str, tuple[Any, str, str]] = {
     ),
     "register_backwards": (
         "warning",
-        "Registers ran backwards or changed on {subject}, so these points are estimated",
+        "Registers fell, changed or had a reading set aside on {subject}, so these are estimated",
         "If a meter was changed, publish a manual read for the day; else correct the reading.",
     ),
     "out_of_range": (
