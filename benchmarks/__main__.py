@@ -1,4 +1,4 @@
-"""python -m benchmarks [month] [quix] [tenfold] [order] [million] [accounts] [cluster] [settle]"""
+"""python -m benchmarks [PART...]"""
 
 import json
 import logging
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import redis
 
-from benchmarks import baselines, latency
+from benchmarks import baselines, latency, pages
 from benchmarks.rig import Rig, Servers, cpu_seconds, peak_megabytes
 from benchmarks.workload import Workload
 from citygate.local.ports import free_port
@@ -22,7 +22,7 @@ from citygate.local.servers import local_servers
 from citygate.operations.registry import SERVICES
 from citygate.rules.calendar import days_of
 
-PARTS = ("month", "quix", "tenfold", "order", "million", "accounts", "cluster", "settle")
+PARTS = ("month", "quix", "tenfold", "order", "million", "accounts", "pages", "cluster", "settle")
 MONTH = Workload(40_000)
 
 
@@ -135,6 +135,21 @@ def accounts() -> None:
             )
 
 
+def console_pages() -> None:
+    found = {}
+    for count in (30, 300):
+        with fresh_servers() as servers:
+            workload = Workload(3000, accounts=count, always_short=True)
+            rig = Rig(servers, workload, http_port=(port := free_port()))
+            with rig.running("all"):
+                rig.seconds_until_settled(0)
+                found[count] = pages.measure(rig, port)
+    for path, (seconds, size) in found[300].items():
+        ratio = seconds / found[30][path][0]
+        figure = f"{seconds * 1000:.0f} ms, {ratio:.1f}x that of 30; {size / 1000:.0f} KB"
+        show(f"{path} just after a change, with 300 accounts", figure)
+
+
 def cluster() -> None:
     with (
         fresh_servers() as one,
@@ -187,7 +202,7 @@ def main() -> None:
     logging.disable(logging.CRITICAL)
     parts = set(sys.argv[1:] or PARTS)
     if not parts <= set(PARTS):
-        raise SystemExit(__doc__)
+        raise SystemExit(f"{__doc__}, from {', '.join(PARTS)}")
     if "settle" in parts:
         settle()
     if parts & {"month", "quix", "tenfold"}:
@@ -198,6 +213,8 @@ def main() -> None:
         million()
     if "accounts" in parts:
         accounts()
+    if "pages" in parts:
+        console_pages()
     if "cluster" in parts:
         cluster()
 

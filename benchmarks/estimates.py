@@ -72,6 +72,28 @@ def error(reads: Table, tariff: Tariff, gap: int) -> Decimal:
     return round(Decimal(100 * missed) / total, 1)
 
 
+def forecast_error(reads: Table, tariff: Tariff, unread: int) -> Decimal:
+    """Of all the meters as one account, with the `unread` days before the day hidden too."""
+    meters = next(iter(reads.values()))
+    roster = Roster({m: (Version(Membership("all"), 0, 0, 0, slot=1),) for m in meters})
+
+    def known(day: date, until: date) -> Tally:
+        return answer(
+            count(day, roster, tariff, day), lambda d: reads.get(d, {}) if d < until else {}
+        )
+
+    whole = {day: known(day, date.max) for day in reads}
+    missed = total = 0
+    for day in list(reads)[_FIRST_HIDDEN:]:
+        since = day - DAY * unread
+        tallies = {d: each for d, each in whole.items() if d < since} | {day: known(day, since)}
+        scaled = scaled_estimates(day, tallies, tariff).get("all", (0, 0))[0]
+        truth = whole[day].accounts["all"][t.USAGE]
+        missed += abs(tallies[day].accounts["all"][t.USAGE] + scaled - truth)
+        total += truth
+    return round(Decimal(100 * missed) / total, 1)
+
+
 if __name__ == "__main__":
     for path in map(Path, sys.argv[1:]):
         table = load(path)
@@ -81,3 +103,4 @@ if __name__ == "__main__":
         ):
             one, fifth = (error(table, tariff, gap) for gap in (1, 5))
             print(f"{path.name}  {name:<17} one-day gap {one}%, fifth day of a gap {fifth}%")
+            print(f"{path.name}  {name:<17} tomorrow {forecast_error(table, tariff, 2)}%")

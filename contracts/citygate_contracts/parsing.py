@@ -50,27 +50,38 @@ def unframed(raw: bytes) -> bytes:
     return raw[_FRAME_BYTES:] if raw[:1] == b"\0" else raw
 
 
-def decode(raw: bytes | None) -> dict[str, Any]:
-    """A record's value as a JSON object whose numbers are all decimals."""
-    if raw is None:
-        raise _refuse('is a tombstone; to withdraw a fact, send "void": true at a higher revision')
-    if len(raw) > MAX_MESSAGE_BYTES:
-        raise _refuse(f"has {len(raw):,} bytes, past the limit of {MAX_MESSAGE_BYTES:,}")
+def _json(raw: bytes) -> Any:
     if not raw.strip():
         raise _refuse("is empty")
     if raw[:1] == b"\0" and not unframed(raw).lstrip().startswith(b"{"):
         raise _refuse("starts with a zero byte, but is not JSON in the Schema Registry's frame")
     try:
-        data = _DECODER.decode(unframed(raw).decode("utf-8-sig"))
+        return _DECODER.decode(unframed(raw).decode("utf-8-sig"))
     except UnicodeDecodeError as error:
         raise _refuse(f"is not UTF-8 at byte {error.start}") from None
     except RecursionError:
         raise _refuse("is nested too deeply") from None
     except json.JSONDecodeError as error:
         raise _refuse(f"is not JSON: {error}") from None
-    if not isinstance(data, dict):
+
+
+def decode(raw: bytes | None) -> dict[str, Any]:
+    """A record's value as a JSON object whose numbers are all decimals."""
+    if raw is None:
+        raise _refuse('is a tombstone; to withdraw a fact, send "void": true at a higher revision')
+    if len(raw) > MAX_MESSAGE_BYTES:
+        raise _refuse(f"has {len(raw):,} bytes, past the limit of {MAX_MESSAGE_BYTES:,}")
+    if not isinstance(data := _json(raw), dict):
         raise _refuse("is not a JSON object")
     return data
+
+
+def decode_many(raw: bytes) -> list[dict[str, Any]]:
+    """One such object, or a list of them."""
+    items = data if isinstance(data := _json(raw), list) else [data]
+    if not all(isinstance(item, dict) for item in items):
+        raise _refuse("is not a JSON object, or a list of them")
+    return items
 
 
 def _fault(error: ErrorDetails) -> Fault:

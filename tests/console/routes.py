@@ -2,12 +2,19 @@
 
 from datetime import UTC, datetime
 
-from citygate.apps.console import api, pages
+from citygate.apps.console import web
 from citygate.reports.source import Operations
 from citygate.rules.alerts import alerts
 from citygate_contracts import DeadLetter, Heartbeat
 
-PATHS = [route.path for router in (pages.router, api.router) for route in router.routes]
+_ROUTES = [route for router in web.ROUTERS for route in router.routes]
+FORMS = ["/enter", "/mend", "/acknowledge"]
+"""Pages that only a writer may open."""
+PATHS = [
+    e.path for e in _ROUTES if "GET" in e.methods and e.path not in FORMS and "{" not in e.path
+]
+POSTS = [e.path.format(name="meter-reads", verb="confirm") for e in _ROUTES if "POST" in e.methods]
+TOKENS = {who: f"{who}-0123456789abcdef" for who in ("desk", "A", "B")}
 ODD_ID = '../<img src=x onerror="alert(1)">&{é}:/%2F#?+,' + "W" * 60
 
 
@@ -18,6 +25,8 @@ def query(account_id, other=""):
         "period": "2024-11-23",
         "gas_day": "2024-11-23",
         "quantity": "1",
+        "nomination": "100",
+        "service_point_id": "0007002",
         "unit": "therm",
         **dict.fromkeys(("seller", "seller_account_id"), account_id),
         **dict.fromkeys(("buyer", "buyer_account_id"), other),

@@ -1,14 +1,21 @@
+import asyncio
+import gzip
 from io import BytesIO
+from types import SimpleNamespace
 from urllib.parse import quote
 
 import openpyxl
 import pytest
+from fastapi import HTTPException
 
+from citygate.apps.console import throttle
 from citygate.apps.console.access import SESSION_SECONDS, Tokens, host_allowed
+from citygate.apps.console.bodies import MOST_BYTES
 from citygate.apps.console.web import create_app
 from citygate.errors import BadInputError, RefusedError, UnreachableError
 from citygate.settings import Settings
-from tests.console.routes import ODD_ID, PATHS, query, trouble_with
+from citygate_contracts import INPUTS
+from tests.console.routes import FORMS, ODD_ID, PATHS, POSTS, query, trouble_with
 from tests.reports.live import november
 
 OPERATOR, ESCO = "operator-0123456789", "supplier-0123456789=="
@@ -16,6 +23,8 @@ TOKENS = f"{OPERATOR}=operator, {ESCO}=ESCO-B"
 BY_ACCOUNT = [
     *("/account", "/explain", "/statement.html", "/statement.xlsx"),
     *(f"/api/v1/{name}" for name in ("days", "ledger", "statement", "explain", "reads")),
+    *(f"/api/v1/{name}" for name in ("owed-reads", "forecast", "what-if")),
+    *("/today", "/reads", "/whatif", "/issued.csv"),
 ]
 
 
@@ -44,6 +53,76 @@ def test_nothing_is_answered_without_a_token(serve, source):
             assert client.get(path, params=query("ESCO-B"), headers=headers).status_code == 401
 
 
+@pytest.mark.parametrize("token", [None, OPERATOR, ESCO], ids=["no tokens", "operator", "esco"])
+def test_a_token_that_is_not_a_writer_is_refused_before_its_request_is_looked_at(
+    serve, source, token
+):
+    client = serve(source, TOKENS if token else "", token)
+    for path in set(POSTS) - {"/api/v1/reconcile", "/check"}:
+        for query_string in ("", "?dry_run=true", "?dry_run=maybe"):
+            assert client.post(path + query_string, content=b"{").status_code == 403, path
+    assert {client.get(path).status_code for path in FORMS} == {403}
+
+
+def test_nothing_is_taken_without_a_token_or_from_another_site(serve, source):
+    client = serve(source, TOKENS, writers=f"{OPERATOR}=desk")
+    assert {client.post(path, json={}).status_code for path in POSTS} == {401}
+    client.post("/login", data={"token": OPERATOR})
+    for headers in ({"sec-fetch-site": "same-site"}, {"origin": "http://other.invalid"}, {}):
+        assert {
+            client.post(path, data={"a": 1}, headers=headers).status_code for path in POSTS
+        } == {403}
+
+
+def test_an_esco_that_writes_may_do_nothing_of_an_operators(serve, source):
+    client = serve(source, TOKENS, ESCO, writers=f"{ESCO}=supplier")
+    own = ("offer", "posting", "upload", "inputs", "reconcile", "/check", "/confirm")
+    for path in (each for each in POSTS if not any(word in each for word in own)):
+        assert client.post(path, content=b"{").status_code == 403, path
+    for name in (INPUTS.keys() - {"meter-reads"}) | {"clock"}:
+        assert client.post(f"/api/v1/inputs/{name}", content=b"{").status_code == 403
+        assert client.post(f"/api/v1/uploads?as={name}", content=b"{").status_code == 403
+    others = {"seller_account_id": "ESCO-A", "buyer_account_id": "ESCO-C", "account_id": "ESCO-A"}
+    for path in ("/api/v1/trade-offers", "/api/v1/trade-postings"):
+        assert client.post(path, json=others).status_code == 403
+
+
+def test_a_body_has_a_limit_and_so_has_what_it_unpacks_to(serve, source):
+    client = serve(source, TOKENS, OPERATOR, writers=f"{OPERATOR}=desk")
+    for path in POSTS:
+        assert client.post(path, content=b" " * (MOST_BYTES + 1)).status_code == 413, path
+    packed = gzip.compress(gzip.compress(b"0" * 20_000_000))
+    assert "16 MB" in client.post("/api/v1/reconcile", content=packed).json()["detail"]
+
+
+async def test_failed_sign_ins_take_turns_and_a_crowd_of_them_is_turned_away(monkeypatch):
+    pauses, go_on = [], asyncio.Event()
+
+    async def pause(seconds):
+        pauses.append(seconds)
+        await go_on.wait()
+
+    monkeypatch.setattr(throttle, "asyncio", SimpleNamespace(Lock=asyncio.Lock, sleep=pause))
+    slow = throttle.Throttle()
+    for guess in (1, 1, 1, 2, 3, 4, 5):
+        await slow.failed(guess)
+    assert pauses == []
+    waiting = [asyncio.ensure_future(slow.failed(guess)) for guess in range(6, 12)]
+    with pytest.raises(HTTPException, match="429"):
+        await waiting.pop()
+    assert pauses == [1]
+    go_on.set()
+    await asyncio.gather(*waiting)
+    assert pauses == [1] * 5
+
+
+@pytest.mark.parametrize("writers", ["secret-0123456789=x", ESCO, f"{ESCO}=a,{ESCO}=b"])
+def test_malformed_writers_are_refused(writers):
+    with pytest.raises(BadInputError, match="CITYGATE_CONSOLE_WRITERS: entry") as refusal:
+        Tokens(Settings(console_tokens=TOKENS, console_writers=writers))
+    assert "0123" not in str(refusal.value)
+
+
 def test_an_operator_is_answered_everywhere(serve, source):
     client = serve(source, TOKENS, OPERATOR)
     for path in PATHS:
@@ -56,7 +135,7 @@ def test_an_esco_learns_of_no_other_account_anywhere(serve, source):
         asked = query("ESCO-B", "ESCO-A")
         unfiltered = {name: value for name, value in asked.items() if name != "account_id"}
         status = client.get(path, params=asked).status_code
-        assert status == (403 if "operations" in path else 200), path
+        assert status == (403 if "operations" in path or path == "/review" else 200), path
         for params in (asked, unfiltered, asked | {"period": "2024-11"}, query("ESCO-C")):
             text = text_of(client.get(path, params=params))
             for others in ("ESCO-A", "ESCO-C", "ESCO-Z", "0007001", "0007003"):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from citygate.errors import ArchivedError, UnreachableError
-from tests.console.routes import ODD_ID, PATHS, query, trouble_with
+from tests.console.routes import ODD_ID, PATHS, POSTS, query, trouble_with
 from tests.months import rows
 from tests.reports.live import CLOSED, NOVEMBER, Live, nomination, november, read, worked_example
 
@@ -43,12 +43,11 @@ def test_no_route_gives_a_float_and_all_are_described(serve):
     source.state = trouble_with(ODD_ID)
     client = serve(source)
     described = client.get("/openapi.json").json()["paths"]
-    assert set(described) == {path for path in PATHS if path.startswith("/api/")}
-    for path, methods in described.items():
-        assert list(methods) == ["get"]
+    named = {path.format(name="meter-reads") for path in described}
+    assert named == {path for path in (*PATHS, *POSTS) if path.startswith("/api/")}
+    for path in (path for path, methods in described.items() if "get" in methods):
         text = client.get(path, params=query(ODD_ID, "ESCO-A")).raise_for_status().text
         json.loads(text, parse_float=pytest.fail)
-        assert client.post(path).status_code == 405
     assert client.get("/docs").status_code == client.get("/redoc").status_code == 404
 
 
@@ -160,4 +159,5 @@ def test_every_route_answers_before_a_manual_clock_is_set(serve):
     source._books = replace(source._books, now=None)
     client = serve(source)
     for path in PATHS:
-        assert client.get(path, params=query("ESCO-B")).status_code == 200, path
+        asked = query("ESCO-B") | {"gas_day": "2024-11-04"}
+        assert client.get(path, params=asked).status_code == 200, path

@@ -111,3 +111,13 @@ async def test_an_esco_signs_in_where_it_was_going(serve, browser):
     assert "ESCO-A" not in await page.content() and "Operations" not in await page.content()
     await page.get_by_role("button", name="Sign out").click()
     await assert_shows(page, "Sign in")
+
+
+@pytest.mark.parametrize("width", [1440, 360])
+async def test_the_heat_map_opens_on_today_and_a_long_name_clips_nothing(serve, browser, width):
+    source = november("2024-11-26T12:00:00-05:00", names={"ESCO-B": ODD_ID})
+    page, _ = await opened(browser, serve(source), width=width)
+    await assert_shows(page, "Pool")
+    await expect(page.locator(".heat .today")).to_be_in_viewport(ratio=1)
+    if width > 900:
+        await expect(page.locator(".heat .pool td").last).to_be_in_viewport(ratio=1)

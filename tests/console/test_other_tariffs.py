@@ -3,7 +3,7 @@
 import pytest
 
 from tests.console.routes import PATHS, query
-from tests.months import RGE_WORDS
+from tests.months import CASES, RGE_WORDS, rows
 from tests.reports.live import november, other_tariff
 
 STAGED, TIERS = "staged-ofo-2025-02", "monthly-tiers-short-2025-03"
@@ -18,6 +18,7 @@ def days_of(client, account_id):
 def test_every_page_opens_and_none_names_a_leaf_or_fee_of_rges(serve, name):
     client, month = serve(other_tariff(name)), name[-7:]
     asked = query("C", "B") | {"month": month, "period": f"{month}-01", "gas_day": f"{month}-01"}
+    asked["service_point_id"] = rows(CASES / name / "enrollments.csv")[0]["service_point_id"]
     pages = [client.get(path, params=asked) for path in PATHS if not path.endswith("xlsx")]
     pages.append(client.get("/explain", params=asked | {"period": month}))
     for page in pages:

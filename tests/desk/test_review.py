@@ -53,7 +53,7 @@ async def test_a_bad_read_holds_its_day_and_its_correction_lets_all_go_on(review
     assert "2 waiting for review; all agree" in stack.cli("verify")
     assert "Waiting for review" in stack.cli("explain", "A", "2024-01-02")
     assert "daily_cashout/A" in stack.cli("export", "2024-01", "--out", tmp_path)
-    assert (tmp_path / "waiting.csv").read_text().count("daily_cashout") == 2
+    assert (tmp_path / "waiting.csv").read_text().count("\ndaily_cashout") == 2
     await eventually(lambda: "citygate_waiting_lines 2.0" in get(port, "/metrics")[1], "the metric")
 
     await stack.feed([f.read("A1", 2, 1002, revision=3)])

@@ -5,7 +5,8 @@ import pytest
 from tests.model.trial import STEPS, Trial
 
 EVERY_STEP = [
-    *("facts_change", "archive", "facts_change", "facts_change", "days_pass", "restore"),
+    *("enter_by_hand", "enter_by_hand", "trade_by_offer"),
+    *("facts_change", "archive", "facts_change", "enter_by_hand", "days_pass", "restore"),
     *("facts_change", "archive", "apply_tariff", "restart", "correct_the_archive"),
     *("set_review", "days_pass", "rebuild", "approve", "restore_backup", "restore", "close"),
     *("desk_work", "facts_change", "repair"),

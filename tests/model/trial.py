@@ -22,6 +22,7 @@ from citygate.rules.lines import split_line_id
 from citygate.tariffs.loading import parse_tariff
 from tests.desk import pool
 from tests.desk.statements import check_statements
+from tests.model.console import ConsoleSteps
 from tests.model.history import History
 from tests.months import jumbled, ledger_of, settled_months
 from tests.stack import Stack
@@ -41,11 +42,13 @@ STEPS = {
     "desk_work": 4,
     "close": 5,
     "restore_backup": 3,
+    "enter_by_hand": 12,
+    "trade_by_offer": 3,
 }
 """Each is a method of `Trial`, with how often it is drawn. A new operation joins here."""
 
 
-class Trial:
+class Trial(ConsoleSteps):
     def __init__(self, kafka, redis_url, directory, seed):
         self.history = history = History(seed)
         self.random, self.counts, self.told = history.random, Counter(), []
@@ -193,7 +196,9 @@ class Trial:
         day = max(self.history.any_day(), self.history.first)
         if "Waived" in self._cli("waive", day, "--reason", "an outage", code=None):
             sent = (json.loads(raw) for raw in self.stack.raw("gas.waivers"))
-            self.messages += [("waivers", each) for each in sent if "entered_by" in each]
+            self.messages += [
+                ("waivers", each) for each in sent if each.get("reason") == "an outage"
+            ]
         await self.stack.settled()
         for alert in self.stack.open_alerts()[:1]:
             self._cli("acknowledge", alert["alert_id"], "--reason", "seen")

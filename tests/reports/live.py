@@ -49,6 +49,14 @@ class Live(FolderSource):
     async def operations(self):
         return self.state
 
+    async def audit(self, before, wanted, most):
+        return []
+
+    async def offers(self, month):
+        return []
+
+    postings = offers
+
     async def change_count(self):
         if self.failure:
             raise self.failure

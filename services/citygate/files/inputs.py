@@ -55,6 +55,12 @@ class CheckedInputs:
         """The inputs that were read, in the order in which they are published."""
         return [n for n in INPUTS if any(part.records.kind.name == n for part in self._parts)]
 
+    @property
+    def with_revisions(self) -> set[str]:
+        """The inputs for which a file or a flag gives revisions."""
+        layouts = (part.records.layout for part in self._parts)
+        return {e.kind for e in layouts if "revision" in e.columns or "revision" in e.values}
+
     def messages(self) -> Iterator[tuple[str, str, bytes]]:
         """Each fact's input, Kafka key and JSON, from a second pass over the files."""
         for part in self._parts:

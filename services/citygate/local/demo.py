@@ -182,7 +182,7 @@ def demo(given: Settings, out: Path, *, serve: bool) -> None:
         data_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="citygate-demo-")))
         servers = running_servers(settings, data_dir, free_port(), free_port(), print)
         local, _ = stack.enter_context(servers)
-        host = stack.enter_context(hosting(local, list(SERVICES.values())))
+        host = stack.enter_context(hosting(local, list(SERVICES.values()), is_local=serve))
         _start(host, stack)
         asyncio.run(_tell(local, out, console))
         if serve:

@@ -21,7 +21,7 @@ _COLD = {19: 126, 20: 141, 21: 152, 22: 147, 23: 133}
 _LEANING = {"BIRCH": -25, "CEDAR": 30, "MAPLE": 0, "SUMAC": -10}
 """Each ESCO's habitual error, in thousandths."""
 _FAILED, _FAILED_DAYS = "0031009", range(13, 17)
-REVIEW_LIMIT = Decimal(2500)
+REVIEW_LIMIT = Decimal(2000)
 _MISREAD, _MISREAD_DAY = "0031016", DAYS[8]
 
 Named = tuple[str, Fact]

@@ -97,7 +97,7 @@ def up(
         if servers_only:
             say("Ready. Ctrl-C stops the servers.")
             threading.Event().wait()
-        host = stack.enter_context(hosting(local, list(SERVICES.values()), listener))
+        host = stack.enter_context(hosting(local, list(SERVICES.values()), listener, is_local=True))
         address = f"http://{settings.http_host}:{host.http_port}"
         host.on_ready = lambda: say(f"Ready. The console is at {address}. Ctrl-C stops everything.")
         host.say = say

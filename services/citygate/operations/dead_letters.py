@@ -2,7 +2,7 @@
 
 import json
 from base64 import b64decode
-from collections.abc import Collection, Sequence
+from collections.abc import AsyncIterator, Collection, Sequence
 from pathlib import Path
 
 from citygate.errors import BadInputError
@@ -23,17 +23,25 @@ from citygate_contracts.parsing import unframed, validate
 _KINDS = {kind.topic: kind for kind in INPUTS.values()}
 
 
+async def values(system: System, ids: Collection[str]) -> AsyncIterator[tuple[DeadLetter, str]]:
+    """Each with its message as text. The store has only the start of that."""
+    wanted, kafka = set(ids), system.kafka
+    async for _, records in kafka.read(await kafka.ends([topics.DEAD_LETTERS])):
+        for letter in (DeadLetter.model_validate_json(each.value or b"") for each in records):
+            if letter.dead_letter_id in wanted:
+                wanted.remove(letter.dead_letter_id)
+                yield (
+                    letter,
+                    unframed(b64decode(letter.value_base64 or "")).decode(errors="replace"),
+                )
+
+
 async def save(system: System, letters: Sequence[DeadLetter], path: Path) -> None:
-    """One JSON object a line. Edit each `value`, which is the message as text."""
-    wanted, kafka = {letter.dead_letter_id for letter in letters}, system.kafka
+    """One JSON object a line. Edit each `value`."""
     with path.open("w", encoding="utf-8") as file:
-        async for _, records in kafka.read(await kafka.ends([topics.DEAD_LETTERS])):
-            for letter in (DeadLetter.model_validate_json(each.value or b"") for each in records):
-                if letter.dead_letter_id in wanted:
-                    wanted.remove(letter.dead_letter_id)
-                    value = unframed(b64decode(letter.value_base64 or "")).decode(errors="replace")
-                    row = {"dead_letter_id": letter.dead_letter_id, "reason": letter.reason}
-                    file.write(json.dumps(row | {"value": value}) + "\n")
+        async for letter, value in values(system, [each.dead_letter_id for each in letters]):
+            row = {"dead_letter_id": letter.dead_letter_id, "reason": letter.reason}
+            file.write(json.dumps(row | {"value": value}) + "\n")
 
 
 def _mended(line: str, open_ids: Collection[str], prefix: str) -> tuple[str, str, bytes]:
@@ -70,10 +78,16 @@ async def resubmit(system: System, path: Path) -> int:
     return len(mended)
 
 
-async def dismiss(system: System, ids: Sequence[str]) -> int:
+async def check_open(system: System, ids: Collection[str]) -> list[str]:
+    """Returns all that are."""
     open_ids = [each.dead_letter_id for each in await monitoring.dead_letters(system.store)]
-    if unknown := set(ids) - {"all", *open_ids}:
+    if unknown := set(ids) - set(open_ids):
         raise BadInputError(f"{min(unknown)} is not an open dead letter.")
+    return open_ids
+
+
+async def dismiss(system: System, ids: Sequence[str]) -> int:
+    open_ids = await check_open(system, set(ids) - {"all"})
     await resolve(system, chosen := open_ids if "all" in ids else list(set(ids)))
     return len(chosen)
 

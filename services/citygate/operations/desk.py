@@ -31,11 +31,17 @@ async def set_controls(system: System, values: dict[str, str | None], signature:
 async def approve(
     system: System, asked: Mapping[str, Decimal | None] | None, signature: Signature
 ) -> list[Waiting]:
-    """Those named, at their amounts if given; with None, all. If one cannot be, none is."""
-    await upgraded_state(system.store)
+    """Those named, at their amounts if given; with None, all. If one cannot be, none is.
+
+    One that was approved at that amount already is passed over.
+    """
+    state = await upgraded_state(system.store)
     waiting = {each.line_id: each for each in await review.waiting(system.store)}
     for name, amount in (asked or {}).items():
         if name not in waiting:
+            given = (await review.approvals(system.store, state, name.rpartition("/")[2])).get(name)
+            if given and given.amount == amount:
+                continue
             raise BadInputError(f"{name} is not waiting for review. Nothing was approved.")
         if amount not in (None, now := waiting[name].amount):
             raise BadInputError(

@@ -30,28 +30,37 @@ def on_stop_signals(stop: Callable[[], object]) -> Iterator[None]:
             signal.signal(name, handler)
 
 
-def _console(settings: Settings) -> Asgi:
+def _console(settings: Settings, is_local: bool) -> Asgi:
     """Its tokens are checked now, but it is loaded only when somebody first asks for a page."""
     Tokens(settings)
 
     @cache
     def app() -> Asgi:
         from citygate.apps.console.web import create_app
+        from citygate.operations.console_desk import ConsoleDesk
 
-        return create_app(StoreSource(settings), settings)
+        source = StoreSource(settings)
+        return create_app(source, settings, ConsoleDesk(settings, source), is_local=is_local)
 
     return lambda scope, receive, send: app()(scope, receive, send)
 
 
 @contextmanager
 def hosting(
-    settings: Settings, services: Sequence[Router], listener: socket.socket | None = None
+    settings: Settings,
+    services: Sequence[Router],
+    listener: socket.socket | None = None,
+    *,
+    is_local: bool = False,
 ) -> Iterator[Host]:
-    """A host that is ready to `run`, with its HTTP port already answering."""
+    """A host that is ready to `run`, with its HTTP port already answering.
+
+    The console of a local system writes even with no tokens.
+    """
     host = Host(settings, load_tariff(settings.tariff), services, HEALER)
     console, allowed = None, lambda _: True
     if CONSOLE in services:
-        console, allowed = _console(settings), partial(host_allowed, settings=settings)
+        console, allowed = _console(settings, is_local), partial(host_allowed, settings=settings)
     with listener or listen(settings, console=CONSOLE in services) as bound:
         host.http_port = bound.getsockname()[1]
         with serving(with_probes(host.health, console, allowed), bound):

@@ -15,6 +15,7 @@ from citygate.files.layouts.tables import Table, read_tables
 from citygate.files.options import ReadOptions
 from citygate.files.values.conventions import Conventions
 from citygate.reports.settled import gas_day_of
+from citygate.reports.statement.reading import read_statement
 from citygate.reports.wording import KINDS
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.calendar import first_day, month_of
@@ -96,6 +97,8 @@ def read_bill(
     path: Path, account_id: str | None, options: ReadOptions, findings: Findings, tariff: Tariff
 ) -> dict[str, Decimal]:
     """Amounts by line id. `account_id` is for rows that name none."""
+    if own := read_statement(path, findings):
+        return own
     amounts: dict[str, Decimal] = {}
     for table in read_tables(path, _COLUMNS, findings):
         _check_header(table, account_id)

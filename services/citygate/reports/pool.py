@@ -12,6 +12,9 @@ from citygate.rules.amounts import NO_MONEY, NO_THERMS
 from citygate.rules.daily import Day
 from citygate.rules.month import Books
 from citygate.rules.month_tiers import pool_imbalance
+from citygate.rules.notices import notices_on
+from citygate.rules.reference import Reference
+from citygate_contracts import OfoNotice
 from citygate_contracts.outputs import Dollars, Therms
 
 
@@ -42,7 +45,9 @@ class Pool(BaseModel):
     month: str
     clock: datetime | None
     deadlines: list[Deadline]
-    days: list[PoolDay]
+    days: list[PoolDay] = Field(description="For an ESCO, only those that have begun.")
+    ofos_in_force: list[OfoNotice] = Field(description="On the gas day that the clock is in.")
+    ofos_ahead: list[OfoNotice] = Field(description="Those that are yet to start, in any month.")
     balance_therms: Decimal = Field(description="The sum of the monthly balances.")
     month_band_therms: Decimal | None = Field(
         description="While `balance_therms` is within it, every balance is in the first tier."
@@ -72,17 +77,32 @@ def _pool_day(day: Day, sees: Callable[[str], bool]) -> PoolDay:
     )
 
 
-def pool_of(settled: SettledMonth, books: Books, sees: Callable[[str], bool]) -> Pool:
+def notices_for(reference: Reference, sees: Callable[[str], bool]) -> list[OfoNotice]:
+    """Soonest first."""
+    own = (each for each in reference.ofo_notices if not each.account_id or sees(each.account_id))
+    return sorted(own, key=lambda each: each.first_gas_day)
+
+
+def pool_of(
+    settled: SettledMonth, books: Books, sees: Callable[[str], bool], *, looks_ahead: bool
+) -> Pool:
     """`books` has the clock as it is now, which may have moved without changing a figure."""
     month, terms = settled.month, settled.books.tariff.for_month(settled.name)
     net, tolerance = pool_imbalance(month.balances, terms), terms.month_end_pool_tolerance
+    notices = notices_for(month.facts.reference, sees)
+
+    def has_begun(day: date) -> bool:
+        return books.has_passed(books.tariff.starts_at(day))
+
     return Pool(
         month=settled.name,
         clock=books.now and books.now.astimezone(books.tariff.zone),
         deadlines=next_deadlines(books),
-        days=[_pool_day(day, sees) for day in month.days],
+        days=[_pool_day(day, sees) for day in month.days if looks_ahead or has_begun(day.gas_day)],
+        ofos_in_force=notices_on(books.tariff.gas_day_at(books.now), notices) if books.now else [],
+        ofos_ahead=[e for e in notices if not has_begun(e.first_gas_day)],
         balance_therms=net.therms,
         month_band_therms=None if tolerance is None else net.band(tolerance, terms),
-        total=sum((entry.amount for entry in settled.entries.values()), NO_MONEY),
+        total=sum((entry.amount for entry in settled.ledger), NO_MONEY),
         held_lines=len(month.held),
     )

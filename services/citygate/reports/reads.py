@@ -18,7 +18,7 @@ async def reads_of(source: Source, account_id: str, day: date) -> list[PointDay]
     return sorted(await source.points(day, account_id), key=read_order)
 
 
-def _origin(read: PointDay) -> str:
+def origin_of(read: PointDay) -> str:
     origin = w.label(read.source) if read.source != "estimate" else "The Company's"
     if read.estimated_from:
         origin += f" ({', '.join(map(str, read.estimated_from))})"
@@ -36,13 +36,14 @@ def reads_table(reads: Sequence[PointDay], count: int, zone: tzinfo) -> Table:
             [
                 read.service_point_id,
                 read.therms,
-                _origin(read),
+                origin_of(read),
                 read.given or None,
                 read.received_at and w.local_time(read.received_at, zone),
                 "yes" if read.on_time else "no",
             ]
             for read in reads
         ],
+        periods=[read.service_point_id for read in reads],
         note=f"The first {len(reads):,} of {count:,}, estimates first." * (count > len(reads)),
         empty="No service point was enrolled on this day.",
     )

@@ -6,8 +6,10 @@ from decimal import Decimal
 from pydantic import BaseModel, Field
 
 from citygate.reports.explain import ExplainedLine, explain_line
-from citygate.reports.settled import Standing, settled_month
+from citygate.reports.settled import Seen, Standing, settled_month
 from citygate.reports.source import Source
+from citygate.reports.table import Table
+from citygate.reports.wording import KINDS
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.lines import split_line_id
 from citygate_contracts.fields import Kind
@@ -35,17 +37,23 @@ class Reconciliation(BaseModel):
     differences: list[Difference]
 
 
-async def reconcile(source: Source, bill: Mapping[str, Decimal]) -> Reconciliation:
+async def reconcile(
+    source: Source, bill: Mapping[str, Decimal], seen: Seen | None = None
+) -> Reconciliation:
     """Our lines count for every account and month that the bill mentions."""
     accounts = {split_line_id(name)[1] for name in bill}
     months = sorted({split_line_id(name)[2][:7] for name in bill})
     in_books = await source.months()
-    settled = {month: await settled_month(source, month) for month in months if month in in_books}
+    settled = {
+        month: await settled_month(source, month, seen=seen)
+        for month in months
+        if month in in_books
+    }
     ours: dict[str, Standing] = {
         line.line_id: line
         for month in settled.values()
-        for account_id in accounts
-        for line in month.standings.get(account_id, ())
+        for account_id in accounts.intersection(month.accounts)
+        for line in month.standings_of(account_id)
     }
     differences = []
     for name in sorted(bill.keys() | ours.keys(), key=split_line_id):
@@ -72,4 +80,18 @@ async def reconcile(source: Source, bill: Mapping[str, Decimal]) -> Reconciliati
         ours=sum((line.amount for line in ours.values()), NO_MONEY),
         difference=sum((each.difference for each in differences), NO_MONEY),
         differences=differences,
+    )
+
+
+def reconciliation_table(result: Reconciliation) -> Table:
+    return Table(
+        title=f"Lines that differ: {len(result.differences):,}; that agree: {result.agreed:,}",
+        columns=["Charge", "Account", "Period", "Billed ($)", "Ours ($)", "Difference ($)"],
+        rows=[
+            [KINDS[e.kind], e.account_id, e.period, e.billed, e.ours, e.difference]
+            for e in result.differences
+        ],
+        total=["All lines", "", "", result.billed, result.ours, result.difference],
+        note="Above zero the bill asks for more. A dash is a line that one side lacks.",
+        empty="Every line agrees with ours.",
     )

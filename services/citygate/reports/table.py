@@ -20,7 +20,7 @@ class Table(BaseModel):
     empty: str = Field("", exclude=True)
     """Said in place of a table with no rows."""
     periods: list[str] = Field([], exclude=True)
-    """For each row, the period whose working explains it."""
+    """For each row, the period whose working explains it, or whatever else it links to."""
 
     @property
     def numeric(self) -> list[bool]:

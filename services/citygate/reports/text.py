@@ -10,11 +10,11 @@ from citygate.reports import wording as w
 from citygate.reports.entered import authors_table
 from citygate.reports.explain import ExplainedLine, Explanation
 from citygate.reports.preview import Preview
-from citygate.reports.reconcile import Reconciliation
+from citygate.reports.reconcile import Reconciliation, reconciliation_table
 from citygate.reports.statement.figures import Statement
 from citygate.reports.statement.layout import assumptions_note, heading, layout, standing_note
 from citygate.reports.table import Table, cell_text
-from citygate.reports.what_if import Comparison
+from citygate.reports.what_if import Comparison, comparison_table
 from citygate.reports.working.steps import Step
 
 _WIDTH = 100
@@ -100,18 +100,7 @@ def comparison_text(comparison: Comparison) -> Iterator[str]:
         yield from ["The day's cashout, in that case", *_steps(comparison.steps)]
     for kind, steps in comparison.charges.items():
         yield from ["", f"{w.KINDS[kind]}, in that case", *_steps(steps)]
-    yield from _section(
-        Table(
-            title="Lines that would change",
-            columns=["Charge", "Account", "Period", "Actual ($)", "What if ($)", "Change ($)"],
-            rows=[
-                [w.KINDS[e.kind], e.account_id, e.period, e.actual, e.what_if, e.difference]
-                for e in comparison.lines
-            ],
-            note="Above zero the ESCO pays, below zero the Company.",
-            empty="None.",
-        )
-    )
+    yield from _section(comparison_table(comparison))
     change = comparison.difference
     yield ""
     yield f"{w.month_name(comparison.month)}, actual:  {w.who_pays(comparison.actual)}"
@@ -131,17 +120,6 @@ def reconciliation_text(result: Reconciliation) -> Iterator[str]:
     if not result.differences:
         yield f"Every line agrees with ours ({result.agreed:,}): {w.who_pays(result.ours)}."
         return
-    yield from _section(
-        Table(
-            title=f"Lines that differ: {len(result.differences):,}; that agree: {result.agreed:,}",
-            columns=["Charge", "Account", "Period", "Billed ($)", "Ours ($)", "Difference ($)"],
-            rows=[
-                [w.KINDS[e.kind], e.account_id, e.period, e.billed, e.ours, e.difference]
-                for e in result.differences
-            ],
-            total=["All lines", "", "", result.billed, result.ours, result.difference],
-            note="Above zero the bill asks for more. A dash is a line that one side lacks.",
-        )
-    )
+    yield from _section(reconciliation_table(result))
     for each in result.differences:
         yield from _line(each.working) if each.working else ()

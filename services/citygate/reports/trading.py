@@ -1,6 +1,7 @@
 """Who can trade what, and whether a proposed trade would be accepted."""
 
 from collections.abc import Collection
+from dataclasses import asdict, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Literal
@@ -11,8 +12,9 @@ from citygate.reports import wording as w
 from citygate.reports.settled import SettledMonth
 from citygate.rules.amounts import NO_THERMS
 from citygate.rules.calendar import last_day
+from citygate.rules.entries import Offer
 from citygate.rules.month import Books
-from citygate.rules.trading import MonthlyBalance, rejection, trade_therms
+from citygate.rules.trading import MonthlyBalance, decision_on, rejection, trade_therms
 from citygate_contracts import Trade
 from citygate_contracts.fields import EnergyUnit
 from citygate_contracts.outputs import Rejection, Therms
@@ -70,7 +72,8 @@ def market_of(settled: SettledMonth, books: Books) -> Market:
 
 def pairs_among(settled: SettledMonth, accounts: Collection[str]) -> list[Pair]:
     """For each long account and each short one, the trade that takes the nearer to zero."""
-    balances = sorted(pair for pair in settled.month.balances.items() if pair[0] in accounts)
+    named = set(accounts)
+    balances = sorted(pair for pair in settled.month.balances.items() if pair[0] in named)
     return [
         Pair(seller_account_id=seller, buyer_account_id=buyer, most_therms=most)
         for seller, long in balances
@@ -130,4 +133,13 @@ def check_trade(
         seller_after_therms=after(seller, -therms),
         buyer_after_therms=after(buyer, therms),
         message=_verdict(reason, on_balances, one_sided=not (seller and buyer)),
+    )
+
+
+def if_accepted(settled: SettledMonth, offer: Offer) -> SettledMonth:
+    facts, tariff = settled.month.facts, settled.books.tariff
+    trade = Trade.model_construct(trade_id=offer.offer_id, **asdict(offer))
+    decision = decision_on(trade, 1, None, tariff)
+    return settled.with_facts(
+        replace(facts, decisions={**facts.decisions, trade.trade_id: decision})
     )

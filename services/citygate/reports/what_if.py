@@ -8,8 +8,10 @@ from decimal import Decimal
 from pydantic import BaseModel, Field
 
 from citygate.reports.scenario import Scenario, altered, check_notices
-from citygate.reports.settled import NotFoundError, SettledMonth, settled_month
+from citygate.reports.settled import NotFoundError, Seen, SettledMonth, settled_month
 from citygate.reports.source import Source
+from citygate.reports.table import Table
+from citygate.reports.wording import KINDS
 from citygate.reports.working import working
 from citygate.reports.working.steps import Step
 from citygate.rules.amounts import NO_MONEY
@@ -62,13 +64,16 @@ def _workings(settled: SettledMonth, account_id: str, day: date) -> dict[Kind, l
     return {line.kind: working(line.kind, line.detail(), line.amount, terms) for line in lines}
 
 
-async def what_if(source: Source, scenario: Scenario) -> Comparison:
+async def what_if(
+    source: Source, scenario: Scenario, seen: Seen = lambda facts: facts
+) -> Comparison:
     """Both sides count previews, so that a day can be tried before it is booked."""
-    actual = await settled_month(source, scenario.month)
+    whole = await settled_month(source, scenario.month)
+    facts = whole.month.facts
+    actual = whole.with_facts(seen(facts))
     day, account_id = scenario.day, scenario.account_id
     if account_id:
-        actual.standings_of(account_id)
-    facts = actual.month.facts
+        whole.check_account(account_id)
     if day and day not in (each.gas_day for each in actual.month.days):
         raise NotFoundError(f"Gas day {day} is not in the books.")
     check_notices(scenario, actual.books.tariff)
@@ -76,7 +81,7 @@ async def what_if(source: Source, scenario: Scenario) -> Comparison:
         check_in_force(scenario.tariff, actual.books.days_of(scenario.month)[0])
         facts = await source.facts(scenario.month, scenario.tariff)
     facts = replace(facts, reference=altered(facts.reference, scenario))
-    other = await asyncio.to_thread(SettledMonth, facts, [])
+    other = await asyncio.to_thread(whole.with_facts, seen(facts))
 
     names = sorted(actual.lines.keys() | other.lines.keys(), key=split_line_id)
     lines = [_compared(actual, other, name) for name in names]
@@ -92,4 +97,17 @@ async def what_if(source: Source, scenario: Scenario) -> Comparison:
         left_out=len(lines) - len(priced),
         steps=workings.pop("daily_cashout", []),
         charges=workings,
+    )
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    return Table(
+        title="Lines that would change",
+        columns=["Charge", "Account", "Period", "Actual ($)", "What if ($)", "Change ($)"],
+        rows=[
+            [KINDS[e.kind], e.account_id, e.period, e.actual, e.what_if, e.difference]
+            for e in comparison.lines
+        ],
+        note="Above zero the ESCO pays, below zero the Company.",
+        empty="None.",
     )

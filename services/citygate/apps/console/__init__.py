@@ -1,1 +1,1 @@
-"""The console: pages and a JSON API over a running system. It changes nothing."""
+"""The console: pages and a JSON API over a running system. What it writes goes through Kafka."""

@@ -4,13 +4,14 @@ import hmac
 import re
 from base64 import b64decode
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from ipaddress import ip_address
 from urllib.parse import unquote
 
 from citygate.errors import BadInputError, RefusedError
 from citygate.settings import Settings
+from citygate_contracts.fields import MAX_ID_LENGTH
 
 SHORTEST_TOKEN = 16
 SESSION_SECONDS = 12 * 3600
@@ -24,6 +25,8 @@ _HOST = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9.-]+))(?::[0-9]{1,5})?")
 class Viewer:
     accounts: frozenset[str] | None
     """None for an operator, who sees them all."""
+    writer: str = ""
+    """The name that is recorded for its entries. Empty if it only reads."""
 
     @property
     def is_operator(self) -> bool:
@@ -31,9 +34,6 @@ class Viewer:
 
     def sees(self, account_id: str | None) -> bool:
         return self.accounts is None or account_id in self.accounts
-
-
-OPERATOR = Viewer(None)
 
 
 def _is_loopback(host: str) -> bool:
@@ -53,7 +53,7 @@ def host_allowed(host_header: str, settings: Settings) -> bool:
 
 def _viewer(names: str) -> Viewer:
     if names == "operator":
-        return OPERATOR
+        return Viewer(None)
     parts = [part.strip() for part in names.split("+")]
     if "operator" in parts:
         raise ValueError("names both operator and accounts")
@@ -83,6 +83,21 @@ def _grants(text: str) -> dict[bytes, Viewer]:
     return grants
 
 
+def _name_writers(grants: dict[bytes, Viewer], text: str) -> None:
+    for number, entry in enumerate(text.split(",") if text else (), 1):
+        match, fault = _GRANT.fullmatch(entry.strip()), ""
+        if not match or not match[2].isprintable() or len(match[2]) > MAX_ID_LENGTH:
+            fault = "must read TOKEN=NAME"
+        elif not (viewer := grants.get(key := _key(match[1]))):
+            fault = "has a token that is not in CITYGATE_CONSOLE_TOKENS"
+        elif viewer.writer:
+            fault = "repeats an earlier token"
+        else:
+            grants[key] = replace(viewer, writer=match[2].strip())
+        if fault:
+            raise BadInputError(f"CITYGATE_CONSOLE_WRITERS: entry {number} {fault}.")
+
+
 def _key(token: str) -> bytes:
     """Of one length whatever the token's, so that comparing takes the same time."""
     return sha256(token.encode()).digest()
@@ -97,6 +112,7 @@ class Tokens:
 
     def __init__(self, settings: Settings) -> None:
         self._grants = _grants(settings.console_tokens.get_secret_value())
+        _name_writers(self._grants, settings.console_writers.get_secret_value())
         self.demanded = bool(self._grants)
         if not self.demanded and not _is_loopback(settings.http_host):
             raise RefusedError(

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from citygate.reports.days import DayRow
+from citygate.reports.point import PointRow
 from citygate.reports.pool import PoolDay
 from citygate.rules.calendar import last_day
 
@@ -30,7 +31,7 @@ class Mark(NamedTuple):
 
 @dataclass
 class Chart:
-    levels: list[tuple[float, str]]
+    levels: list[tuple[float, float]]
     days: list[tuple[float, int]]
     marks: list[Mark]
     height: int = HEIGHT
@@ -46,7 +47,7 @@ def _levels(values: Sequence[float]) -> list[float]:
     return [step * count for count in range(first, max(math.ceil(high / step), first + 1) + 1)]
 
 
-def _short(level: float) -> str:
+def short(level: float) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(level) >= size:
             return f"{level / size:g}{suffix}"
@@ -57,7 +58,7 @@ class _Plot:
     def __init__(self, month: str, values: Iterable[Decimal | int]) -> None:
         self._days, self._levels = last_day(month).day, _levels([float(each) for each in values])
         self.chart = Chart(
-            [(self._y(level), _short(level)) for level in self._levels],
+            [(self._y(level), level) for level in self._levels],
             [(self._x(day), day) for day in (1, *range(5, self._days + 1, 5))],
             [],
         )
@@ -155,4 +156,12 @@ def price_chart(month: str, series: Mapping[str, Series]) -> Chart:
         plot.line(style, prices)
         for day, price in prices.items():
             plot.dot(style, day, price)
+    return plot.chart
+
+
+def point_chart(month: str, rows: Sequence[PointRow]) -> Chart:
+    plot = _Plot(month, [0, *(row.read.therms for row in rows)])
+    for row in rows:
+        style = "band" if row.read.estimated else "surplus"
+        plot.bar(style, row.gas_day, (Decimal(), row.read.therms), 0.62)
     return plot.chart

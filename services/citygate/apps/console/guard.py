@@ -3,12 +3,13 @@
 import time
 from collections.abc import Awaitable, Callable
 
-from fastapi import Request, Response
+from fastapi import HTTPException, Request, Response
 from fastapi.responses import JSONResponse
 
-from citygate.apps.console.access import OPERATOR, Tokens, Viewer, host_allowed
+from citygate.apps.console.access import Tokens, Viewer, host_allowed
+from citygate.apps.console.bodies import check_origin
 from citygate.apps.console.login import COOKIE, login_form
-from citygate.apps.console.problems import wants_json
+from citygate.apps.console.problems import answer, wants_json
 
 Route = Callable[[Request], Awaitable[Response]]
 
@@ -18,18 +19,21 @@ _HEADERS = {
         "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
     ),
     "x-content-type-options": "nosniff",
-    "referrer-policy": "no-referrer",
+    "referrer-policy": "same-origin",
     "cross-origin-resource-policy": "same-origin",
     "cache-control": "no-store",
 }
 
 
-def _viewer(request: Request) -> Viewer | None:
-    tokens: Tokens = request.app.state.tokens
+async def _viewer(request: Request) -> Viewer | None:
+    state = request.app.state
+    tokens: Tokens = state.tokens
     if not tokens.demanded:
-        return OPERATOR
+        return Viewer(None, "the local operator" * state.is_local)
     if authorization := request.headers.get("authorization"):
-        return tokens.by_header(authorization)
+        if not (viewer := tokens.by_header(authorization)):
+            await state.throttle.failed(hash(authorization))
+        return viewer
     return tokens.by_session(request.cookies.get(COOKIE, ""), time.time())
 
 
@@ -37,12 +41,20 @@ async def _admitted(request: Request, route: Route) -> Response:
     if not host_allowed(request.headers.get("host", ""), request.app.state.settings):
         return JSONResponse({"detail": "Ask for this console as 127.0.0.1 or localhost."}, 400)
     path, query = request.scope["path"], request.scope["query_string"].decode("latin-1")
-    request.state.viewer = _viewer(request)
+    try:
+        request.state.viewer = await _viewer(request)
+        if request.method not in ("GET", "HEAD"):
+            check_origin(request)
+    except HTTPException as error:
+        return await answer(request, error)
     if request.state.viewer or path in ("/login", "/logout") or path.startswith("/static/"):
         return await route(request)
     if wants_json(request):
         return JSONResponse({"detail": "Send a valid token as `Authorization: Bearer`."}, 401)
-    return await login_form(request, f"{path}?{query}".rstrip("?"))
+    back_to = f"{path}?{query}".rstrip("?")
+    return await login_form(
+        request, back_to if back_to != "/" and request.method == "GET" else "/today"
+    )
 
 
 async def guard(request: Request, route: Route) -> Response:

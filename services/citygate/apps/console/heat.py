@@ -39,7 +39,8 @@ def _account_cell(day: DayRow) -> Heat:
     styles = (style, "cashed" * bool(day.cashed_therms), status)
     outcome = w.who_pays(day.amount) if day.amount else "" if day.cashed_therms else "carried"
     notes = (w.position(day.imbalance_therms), outcome, day_notes(day))
-    flag = "H" * (status == "held") + "$" * any(each.computed for each in day.charges)
+    flag = {"held": "H", "waiting": "R"}.get(status, "")
+    flag += "$" * any(each.computed for each in day.charges)
     flag += "e" * bool(day.estimated_points)
     return Heat(text, " ".join(styles), flag, f"{day.gas_day}: {', '.join(filter(None, notes))}")
 

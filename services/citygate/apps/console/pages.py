@@ -1,34 +1,39 @@
-"""The pages, and statements for download."""
+"""The pages that show the books, and statements for download."""
 
 import asyncio
 from base64 import b64encode
+from collections.abc import Callable
+from datetime import date
 from hashlib import sha256
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import Query, Request, Response
 
 from citygate.apps.console import charts, heat, tables
-from citygate.apps.console.api import READS_SHOWN
-from citygate.apps.console.operations import alert_order, overview
+from citygate.apps.console.api import AUDIT_LINES, READS_SHOWN
+from citygate.apps.console.listing import Listed
 from citygate.apps.console.parameters import (
     Account,
-    AnyAccount,
     Month,
     Period,
     Viewing,
-    quantity_of,
+    page_router,
 )
 from citygate.apps.console.rendering import render, url
-from citygate.errors import BadInputError
-from citygate.reports.settled import gas_day_of
+from citygate.apps.console.supplier_pages import morning
+from citygate.reports.entered import authors_table
+from citygate.reports.reads import reads_table
+from citygate.reports.settled import NotFoundError, gas_day_of
 from citygate.reports.statement import layout
+from citygate.reports.statement.figures import AccountSummary
 from citygate.reports.statement.names import file_stem
 from citygate.reports.statement.page import STYLE, as_html
 from citygate.reports.statement.workbook import as_xlsx
-from citygate.reports.trading import window_of
-from citygate.rules.calendar import DAY, days_of
-from citygate_contracts.fields import EnergyUnit
+from citygate.rules.calendar import DAY, month_of
+from citygate.rules.notices import notices_on
 
-_LISTED = 100
+ACCOUNTS_LISTED = 25
+Order = Literal["worst", "balance", "name"]
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _STATEMENT_POLICY = (
     "default-src 'none'; img-src data:; base-uri 'none'; frame-ancestors 'none'; "
@@ -36,30 +41,52 @@ _STATEMENT_POLICY = (
 )
 
 
-async def _note_version(request: Request, view: Viewing) -> None:
-    """Before any figure is read, so that a change made meanwhile is still fetched."""
-    request.state.version = await view.version()
+_ORDERS: dict[str, Callable[[AccountSummary], Any]] = {
+    "worst": lambda each: (-abs(each.total), -abs(each.balance_therms)),
+    "balance": lambda each: -abs(each.balance_therms),
+    "name": lambda each: each.account_id,
+}
 
-
-router = APIRouter(include_in_schema=False, dependencies=[Depends(_note_version)])
+router = page_router()
 
 
 @router.get("/")
-async def pool(request: Request, view: Viewing, month: Month) -> Response:
-    pool = await view.pool(month)
-    prices, days = charts.price_series(pool.days), await view.days(month)
+async def first_page(
+    request: Request, view: Viewing, listed: Listed, month: Month, sort: Order = "worst"
+) -> Response:
+    """The pool; or for an ESCO that asks for nothing in particular, its morning."""
+    if view.viewer.is_operator or request.query_params:
+        return await pool(request, view, listed, month, sort)
+    return await morning(request, view, None, None, None)
+
+
+@router.get("/pool")
+async def pool(
+    request: Request, view: Viewing, listed: Listed, month: Month, sort: Order = "worst"
+) -> Response:
+    pool, books = await view.pool(month), await view.books()
+    ordered = sorted(await view.accounts(month), key=_ORDERS[sort])
+    accounts = listed(ordered, lambda each: each.account_id, ACCOUNTS_LISTED)
+    days = await view.days_of(month, [each.account_id for each in accounts.items])
+    prices, calendar = charts.price_series(pool.days), books.days_of(month)
+    known = {day.gas_day: day.ofo_notices for day in pool.days}
+    declared = pool.ofos_ahead + pool.ofos_in_force
     return await render(
         request,
         "pool.html",
+        path="/pool",
         month=month,
         months=await view.months(),
         pool=pool,
-        calendar=days_of(month, (await view.books()).first_gas_day),
-        pool_days={day.gas_day: day for day in pool.days},
+        calendar=calendar,
+        today=books.now and books.tariff.gas_day_at(books.now),
+        notices={day: known.get(day) or notices_on(day, declared) for day in calendar},
         pool_cells={day.gas_day: heat.pool_cell(day) for day in pool.days},
-        accounts=await view.accounts(month),
+        accounts=accounts,
+        sort=sort,
         cells=heat.account_cells(days),
         charged=any(day.charges for day in days),
+        waiting=await view.waiting_count(),
         position_chart=charts.pool_chart(month, pool.days),
         prices=prices,
         price_chart=charts.price_chart(month, prices),
@@ -97,66 +124,66 @@ async def explain(request: Request, view: Viewing, account_id: Account, period: 
         "explain.html",
         month=month,
         explanation=explanation,
-        zone=(await view.books()).tariff.zone,
+        zone=(zone := (await view.books()).tariff.zone),
+        reads=explanation.reads_table(zone),
+        link=_point_link(month),
+        authors=authors_table(explanation.entered, zone),
         neighbours=[each for each in ((day - DAY, day + DAY) if day else ()) if each in days],
     )
 
 
-@router.get("/trading")
-async def trading(
-    request: Request,
-    view: Viewing,
-    month: Month,
-    seller: AnyAccount = None,
-    buyer: AnyAccount = None,
-    quantity: str | None = None,
-    unit: EnergyUnit = "therm",
+@router.get("/reads")
+async def reads(
+    request: Request, view: Viewing, listed: Listed, account_id: Account, gas_day: date
 ) -> Response:
-    accounts, check, fault = await view.accounts(month), None, ""
-    if quantity is not None:
-        try:
-            check = await view.check_trade(month, seller, buyer, quantity_of(quantity), unit)
-        except BadInputError as error:
-            fault = str(error)
-    books, months = await view.books(), await view.months()
-    by_size = sorted(accounts, key=lambda each: -abs(each.balance_therms))
+    part = listed(await view.reads(account_id, gas_day), lambda e: e.service_point_id, READS_SHOWN)
     return await render(
         request,
-        "trading.html",
+        "reads.html",
+        month=month_of(gas_day),
+        account_id=account_id,
+        gas_day=gas_day,
+        part=part,
+        reads=reads_table(part.items, len(part.items), (await view.books()).tariff.zone),
+        link=_point_link(month_of(gas_day)),
+    )
+
+
+@router.get("/point")
+async def point(
+    request: Request, view: Viewing, service_point_id: Account, month: Month
+) -> Response:
+    rows = await view.point(service_point_id, month)
+    accounts = {str(row.gas_day): row.read.account_id for row in rows}
+    return await render(
+        request,
+        "point.html",
         month=month,
-        months=months,
-        open_months=[each for each in months if window_of(each, books) == "open"],
-        market=await view.market(month),
-        leaf=books.tariff.for_month(month).cite(trading="127.35").get("trading"),
-        accounts=accounts,
-        long=[each for each in by_size if each.balance_therms > 0],
-        short=[each for each in by_size if each.balance_therms < 0],
-        most={
-            (pair.seller_account_id, pair.buyer_account_id): pair.most_therms
-            for pair in await view.pairs(month)
-        },
-        trades=tables.trades(await view.trades(month)),
-        asked={"seller": seller, "buyer": buyer, "quantity": quantity or "", "unit": unit},
-        check=check,
-        fault=fault,
+        months=await view.months(),
+        point=service_point_id,
+        rows=rows,
+        chart=charts.point_chart(month, rows),
+        days=tables.point_days(rows, (await view.books()).tariff.zone),
+        link=lambda day: url("/explain", account_id=accounts[day], period=day),
     )
 
 
-@router.get("/operations")
-async def operations(request: Request, view: Viewing) -> Response:
-    state = await view.operations()
-    summary = overview(state)
+@router.get("/audit")
+async def audit(
+    request: Request, view: Viewing, before: Annotated[int | None, Query(ge=1)] = None, by: str = ""
+) -> Response:
+    lines = await view.audit(before, by, AUDIT_LINES)
     return await render(
         request,
-        "operations.html",
-        # Heartbeats move without changing the books, so the page never counts as current.
-        version="",
-        summary=summary,
-        services=tables.services(summary, (await view.books()).tariff.zone),
-        alerts=sorted(state.alerts, key=alert_order)[:_LISTED],
-        silent=tables.silent_meters(await view.silent_meters()),
-        dead_letters=tables.dead_letters(state.dead_letters[:_LISTED], state.dead_letter_count),
+        "audit.html",
+        by=by,
+        lines=tables.audit(lines, (await view.books()).tariff.zone),
+        older=lines[-1].number if len(lines) == AUDIT_LINES else None,
     )
+
+
+def _point_link(month: str) -> Callable[[str], str]:
+    return lambda point: url("/point", service_point_id=point, month=month)
 
 
 def _named(disposition: str, month: str, account_id: str, suffix: str) -> dict[str, str]:
@@ -179,3 +206,28 @@ async def workbook(view: Viewing, account_id: Account, month: Month) -> Response
     )
     headers = _named("attachment", month, account_id, "xlsx")
     return Response(content, headers=headers, media_type=_XLSX)
+
+
+@router.get("/issued.{suffix}")
+async def issued(
+    request: Request,
+    view: Viewing,
+    account_id: Account,
+    month: Month,
+    suffix: Literal["html", "xlsx", "csv"],
+) -> Response:
+    view.check(account_id)
+    if month > await view.closed_through():
+        raise NotFoundError(f"{month} is not closed, so it has only a draft statement.")
+    content = await request.app.state.desk.issued(month, account_id, suffix)
+    name = f"issued-{file_stem(month, account_id)}.{suffix}"
+    # An issued page keeps the style that it was made with, which may not be today's.
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
+    disposition = "inline" if suffix == "html" else "attachment"
+    headers = {
+        "content-disposition": f'{disposition}; filename="{name}"',
+        "content-security-policy": policy,
+    }
+    return Response(
+        content, headers=headers, media_type=_XLSX if suffix == "xlsx" else f"text/{suffix}"
+    )

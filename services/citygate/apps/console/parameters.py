@@ -5,12 +5,14 @@ from datetime import date
 from decimal import Decimal
 from typing import Annotated
 
-from fastapi import Depends, Query, Request
+from fastapi import APIRouter, Depends, Query, Request
 from pydantic import AfterValidator
 
 from citygate.apps.console.view import View
 from citygate.errors import BadInputError
-from citygate_contracts.fields import MAX_ID_LENGTH, MAX_QUANTITY
+from citygate.reports.scenario import Scenario, scenario_from
+from citygate.rules.amounts import exact_therms, from_millitherms, steps
+from citygate_contracts.fields import MAX_ID_LENGTH, MAX_QUANTITY, EnergyUnit
 
 _MONTH = r"(19|2[0-9])[0-9]{2}-(0[1-9]|1[0-2])"
 
@@ -60,3 +62,45 @@ Month = Annotated[str, Depends(_chosen_month)]
 Period = Annotated[str, Query(description="A gas day or a month."), AfterValidator(_period)]
 Account = Annotated[str, Query(min_length=1, max_length=MAX_ID_LENGTH)]
 AnyAccount = Annotated[str | None, Query(max_length=MAX_ID_LENGTH)]
+
+
+async def _nominated(nomination: str = "", unit: EnergyUnit = "therm") -> Decimal | None:
+    """In therms."""
+    if not nomination.strip():
+        return None
+    quantity = quantity_of(nomination) if nomination.strip(" 0.") else Decimal()
+    return from_millitherms(steps(exact_therms(quantity, unit, None), places=3))
+
+
+async def scenario_of(
+    period: Period,
+    account_id: AnyAccount = None,
+    nomination: str = "",
+    unit: EnergyUnit = "therm",
+    ofo: Annotated[str, Query(description="I, II or none.")] = "",
+    direction: str = "",
+) -> Scenario:
+    if not nomination and not ofo:
+        raise BadInputError("Say what to suppose: a nomination or an OFO.")
+    given = account_id, nomination, nomination and unit, ofo, direction
+    account, quantity, of_unit, order, side = (each or None for each in given)
+    try:
+        return scenario_from(period, account, quantity, of_unit, order, side, None)
+    except BadInputError as error:
+        raise BadInputError(
+            str(error).replace("--account", "account_id").replace("--", "")
+        ) from None
+
+
+Nominated = Annotated[Decimal | None, Depends(_nominated)]
+Supposing = Annotated[Scenario, Depends(scenario_of)]
+
+
+async def _note_version(request: Request, view: Viewing) -> None:
+    """Before any figure is read, so that a change made meanwhile is still fetched."""
+    if request.method == "GET":
+        request.state.version = await view.version()
+
+
+def page_router() -> APIRouter:
+    return APIRouter(include_in_schema=False, dependencies=[Depends(_note_version)])

@@ -8,14 +8,27 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from citygate.apps.console.rendering import render
-from citygate.apps.console.view import ForbiddenError, NoBooksError
-from citygate.errors import ArchivedError, BadInputError, CitygateError
+from citygate.apps.console.view import NoBooksError
+from citygate.errors import (
+    ArchivedError,
+    BadInputError,
+    CitygateError,
+    ConflictError,
+    ForbiddenError,
+)
 from citygate.reports.settled import NotFoundError
 
 HANDLED = (CitygateError, RequestValidationError, HTTPException)
 
-_STATUSES = {ForbiddenError: 403, NotFoundError: 404, ArchivedError: 410, BadInputError: 422}
+_STATUSES = {
+    ForbiddenError: 403,
+    NotFoundError: 404,
+    ConflictError: 409,
+    ArchivedError: 410,
+    BadInputError: 422,
+}
 _UNAVAILABLE = "The books cannot be read just now."
+_UNFINISHED = "That may not have been done. Sending the same form or Idempotency-Key again is safe."
 
 
 def wants_json(request: Request) -> bool:
@@ -36,7 +49,7 @@ def _status_and_sentence(request: Request, error: Exception) -> tuple[int, str]:
             return status, str(error)
     # The cause names servers, which are no business of an ESCO's.
     cause = error if request.state.viewer.is_operator else "Try again shortly."
-    return 503, f"{_UNAVAILABLE} {cause}"
+    return 503, f"{_UNAVAILABLE if request.method == 'GET' else _UNFINISHED} {cause}"
 
 
 async def answer(request: Request, error: Exception) -> Response:

@@ -16,7 +16,8 @@ function keep(selector, property, from, to) {
 
 function swap(part, fresh) {
   const focused = part.contains(document.activeElement) && document.activeElement.closest("a");
-  const restorers = [keep("details", "open", part, fresh), keep(".scroll", "scrollLeft", part, fresh)];
+  const restorers = [["details", "open"], [".scroll", "scrollLeft"], [".scroll", "scrollTop"]]
+    .map(([selector, property]) => keep(selector, property, part, fresh));
   if (part.isEqualNode(fresh)) return;
   part.replaceWith(fresh);
   restorers.forEach((restore) => restore());
@@ -29,7 +30,7 @@ async function refresh() {
   const poll = await get("/api/v1/version");
   if (poll.status === 401) return location.reload();
   if (!poll.ok) throw new Error(poll.statusText);
-  if ((await poll.json()).version === main.dataset.version) return;
+  if (!ids(main) || (await poll.json()).version === main.dataset.version) return;
 
   const response = await get(location.href);
   if (response.status >= 500) throw new Error(response.statusText);
@@ -65,4 +66,11 @@ async function watch() {
   setTimeout(watch, pause);
 }
 
+function showToday() {
+  const today = document.querySelector(".heat .today");
+  const box = today?.closest(".scroll");
+  if (box) box.scrollLeft += today.getBoundingClientRect().right - box.getBoundingClientRect().right + 60;
+}
+
+showToday();
 if (linkState) watch();
