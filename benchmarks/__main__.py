@@ -139,7 +139,7 @@ def console_pages() -> None:
     found = {}
     for count in (30, 300):
         with fresh_servers() as servers:
-            workload = Workload(3000, accounts=count, always_short=True)
+            workload = Workload(3000, accounts=count)
             rig = Rig(servers, workload, http_port=(port := free_port()))
             with rig.running("all"):
                 rig.seconds_until_settled(0)

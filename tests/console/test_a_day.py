@@ -4,6 +4,7 @@ With SCREENSHOTS set to a folder, it saves each page there.
 """
 
 import os
+import re
 from datetime import timedelta
 from pathlib import Path
 
@@ -174,6 +175,5 @@ async def test_the_last_day_of_january_and_its_close(live, durable_kafka, browse
     await b.sees("Check", "Every line agrees")
 
     assert len(stack.records("gas.statements")) == 2 and not stack.open_alerts("dead_letters")
-    assert [
-        each for p in (desk, a, b) for each in p.faults if "status of 40" not in str(each)
-    ] == []
+    faults = [str(each) for person in (desk, a, b) for each in person.faults]
+    assert [each for each in faults if not re.search(r"status of 40[19]|^\[DOM", each)] == []

@@ -29,8 +29,8 @@ async def test_an_offer_is_a_trade_only_once_the_other_party_confirms_it(live, d
     stack, desk, a, b = await live()
     month = [*f.steady_january(), *costs("2024-01"), f.enroll("3", "C")]
     await stack.feed(month, f.booked(31) - timedelta(hours=1))
-    first = offer(b, 300, "k", submitted_at="2024-01-01T00:00:00Z")
-    assert offer(b, 300, "k").json() == first.json() and len(listed(a)) == 1
+    first, again = (offer(b, 300, "k", submitted_at="2024-01-01T00:00:00Z") for _ in range(2))
+    assert again.json() == first.json() and len(listed(a)) == 1
     assert "Trading opens" in answer(a, "confirm", first).json()["detail"]
 
     await stack.feed([], OPEN)

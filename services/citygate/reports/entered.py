@@ -50,9 +50,13 @@ async def authors_of(
         parties = [fields[name] for name in _PARTIES if name in fields]
         return account_id in parties or not (parties or "trade_id" in fields)
 
+    def shown_key(fact: EnteredFact) -> str:
+        """A capacity customer may be another ESCO's."""
+        return fact.period if "customer_id" in fact.fields else key_text(fact)
+
     undated = [each for each in await source.entered("") if _covers(each.fields, period)]
     found = [
-        Authorship(input=each.input, key=key_text(each), **each.fields)
+        Authorship(input=each.input, key=shown_key(each), **each.fields)
         for each in (*await source.entered(period), *undated)
         if bears_on_it(each.fields)
     ]

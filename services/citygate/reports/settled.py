@@ -91,10 +91,8 @@ class SettledMonth:
         self.name, self.books, self.ledger = facts.month, facts.books, ledger
         self.month: Month = settle_month(facts, earlier.month) if earlier else facts.settled
         self.waiting, self.issued = {each.line_id: each for each in waiting}, issued
-        self.days = _by_account(self.month.account_days)
-        self._due, self._early = _by_account(self.month.due), _by_account(previews(self.month))
         self._booked = _by_account(ledger)
-        self._named = {*self.days, *self._due, *self._early, *self._booked, *self.month.balances}
+        self._named = {*self._booked, *self.month.balances}
         self.accounts = sorted(self._named)
         self._standings: dict[str, list[Standing]] = {}
 
@@ -103,6 +101,18 @@ class SettledMonth:
             return self
         waiting = list(self.waiting.values())
         return SettledMonth(facts, self.ledger, waiting, issued=self.issued, earlier=self)
+
+    @cached_property
+    def days(self) -> dict[str, list[AccountDay]]:
+        return _by_account(self.month.account_days)
+
+    @cached_property
+    def _due(self) -> dict[str, list[Line]]:
+        return _by_account(self.month.due)
+
+    @cached_property
+    def _early(self) -> dict[str, list[Line]]:
+        return _by_account(previews(self.month))
 
     @cached_property
     def entries(self) -> dict[str, LedgerEntry]:

@@ -124,7 +124,6 @@ class Month:
     balances: Balances
     decisions: list[TradeDecision]
     _days: Mapping[date, _SettledDay]
-    _monthly: Sequence[Outcome]
 
     @cached_property
     def days(self) -> list[Day]:
@@ -135,9 +134,15 @@ class Month:
     def account_days(self) -> list[AccountDay]:
         return [account for day in self.days for account in day.accounts]
 
-    @property
+    @cached_property
     def _fees(self) -> list[Outcome]:
-        return [*(each.fees for each in self._days.values()), *self._monthly]
+        """Each day's, then the month's own lines."""
+        month, reference, books = self.facts.month, self.facts.reference, self.facts.books
+        return [
+            *(each.fees for each in self._days.values()),
+            fees_of_month(month, self.account_days, reference, books),
+            month_end(month, self.balances, reference, books),
+        ]
 
     @cached_property
     def due(self) -> list[Line]:
@@ -207,9 +212,4 @@ def settle_month(facts: MonthFacts, earlier: Month | None = None) -> Month:
         known = reference.known_accounts
         decided |= decide(month, facts.trades, decided, accounts, known, books.tariff, {})
     decisions = [each for _, each in sorted(decided.items()) if each.month == month]
-    balances = monthly_balances(accounts, decisions)
-    monthly = (
-        fees_of_month(month, accounts, reference, books),
-        month_end(month, balances, reference, books),
-    )
-    return Month(facts, balances, decisions, days, monthly)
+    return Month(facts, monthly_balances(accounts, decisions), decisions, days)

@@ -55,7 +55,8 @@ async def today(
 @router.get("/review")
 async def review(request: Request, view: Viewing, listed: Listed) -> Response:
     found = await view.review()
-    part = listed(found.items, lambda item: item.line_id, _LISTED)
+    causes_first = sorted(found.items, key=lambda item: item.cause == "others")
+    part = listed(causes_first, lambda item: item.line_id, _LISTED)
     return await render(request, "review.html", limit=found.limit, part=part)
 
 

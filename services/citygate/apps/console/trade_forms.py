@@ -46,8 +46,7 @@ async def trading(
         except BadInputError as error:
             fault = str(error)
     books, months = await view.books(), await view.months()
-    by_size = sorted(await view.accounts(month), key=lambda each: -abs(each.balance_therms))
-    part = listed(by_size, lambda each: each.account_id, _ACCOUNTS_LISTED)
+    part = listed(await view.balances(month), lambda each: each.account_id, _ACCOUNTS_LISTED)
     pairs = await view.pairs(month, [each.account_id for each in part.items])
 
     def is_sought(*names: str | None) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
+from typing import NamedTuple
 
 from citygate.apps.console.access import Viewer
 from citygate.apps.console.cache import Cache
@@ -53,6 +54,11 @@ _PARTIES = ("seller_account_id", "buyer_account_id")
 class NoBooksError(NotFoundError):
     def __init__(self) -> None:
         super().__init__("The books have no gas days yet.")
+
+
+class AccountBalance(NamedTuple):
+    account_id: str
+    balance_therms: Decimal
 
 
 class TradePreview(Preview):
@@ -112,6 +118,12 @@ class View:
     async def accounts(self, month: str) -> list[AccountSummary]:
         settled = await self._settled(month)
         return [summary_of(settled, account_id) for account_id in self._own(settled)]
+
+    async def balances(self, month: str) -> list[AccountBalance]:
+        """The largest first."""
+        balances = (await self._settled(month)).month.balances.items()
+        own = (AccountBalance(k, e.balance_therms) for k, e in balances if self.viewer.sees(k))
+        return sorted(own, key=lambda each: (-abs(each.balance_therms), each.account_id))
 
     async def days(self, month: str, account_id: str | None = None) -> list[DayRow]:
         if account_id:

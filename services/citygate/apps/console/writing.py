@@ -1,5 +1,6 @@
 """Who may write, checked before anything else is; and what each kind of request must say."""
 
+import json
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from hashlib import sha256
@@ -83,7 +84,9 @@ class Writer:
     def request(self, key: str = "", sent: object = "", reason: str = "") -> Request:
         """Call it once the body is in, or a slow sender could backdate a read."""
         author = Author(self.view.viewer.writer, self.view.viewer.accounts)
-        digest = sha256(repr((self.path, sent)).encode()).hexdigest()[:32]
+        digest = sha256(
+            json.dumps([self.path, sent], sort_keys=True, default=str).encode()
+        ).hexdigest()[:32]
         return Request(author, datetime.now(UTC), key, digest, reason)
 
     def check_input(self, name: str) -> None:
