@@ -146,6 +146,7 @@ services:
     environment:
       <<: *environment
       CITYGATE_CONSOLE_TOKENS: ${CITYGATE_CONSOLE_TOKENS:?set it to TOKEN=operator,TOKEN2=ESCO-A+ESCO-B with tokens of 16 or more characters}
+      CITYGATE_CONSOLE_WRITERS: ${CITYGATE_CONSOLE_WRITERS:-}
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -8,6 +8,7 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import httpx
 import pytest
 import yaml
 
@@ -60,6 +61,9 @@ def test_up_is_found_by_other_commands_and_keeps_its_data(apache_kafka_installed
         citygate("clock", "2025-03-10T00:00:00Z")
         citygate("status", "--wait", 60)
         assert get(ports["http"], "/")[0] == 200
+        notice = {"notice_id": "O9", "type": "I", "first_gas_day": "2025-04-01"}
+        address = f"http://127.0.0.1:{ports['http']}/api/v1/inputs/ofo-notices"
+        assert httpx.post(address, json=notice, trust_env=False, timeout=60).status_code == 202
         taken = citygate(
             "up", "--data-dir", tmp_path / "other", "--kafka-port", ports["kafka"], code=1
         )

@@ -56,13 +56,12 @@ def _preview(settings: "Settings", checked: "CheckedInputs") -> None:
     )
 
 
-def _warn(settings: "Settings", checked: "CheckedInputs") -> None:
+def _warnings(settings: "Settings", checked: "CheckedInputs") -> list[str]:
     """A feed may have no access to Redis, and publishes all the same."""
     try:
-        if settings.redis:
-            files.show_notes(_supposing(settings, checked, lambda supposed: supposed.notes()))
+        return _supposing(settings, checked, lambda each: each.notes()) if settings.redis else []
     except CitygateError as error:
-        files.show_notes([f"The messages were not compared with the books. {error}"])
+        return [f"The messages were not compared with the books. {error}"]
 
 
 def publish(
@@ -94,10 +93,12 @@ def publish(
     if dry_run:
         _preview(settings.with_servers(need_kafka=False), checked)
         return
-    _warn(settings.with_servers(need_redis=False), checked)
+    settings = settings.with_servers(need_redis=False)
+    warnings = _warnings(settings, checked)
 
     async def send() -> None:
-        async with Kafka.connect(settings.with_servers(need_redis=False)) as connection:
+        async with Kafka.connect(settings) as connection:
+            files.show_notes(warnings)
             with progress_bar() as show:
                 await publish_facts(
                     connection, checked.messages(), lambda n: show("Publishing", n, checked.count)

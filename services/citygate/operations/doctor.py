@@ -14,6 +14,7 @@ from citygate.messaging.rights import may_join, topic_rights
 from citygate.messaging.topic_checks import told, weak_topics
 from citygate.messaging.topic_setup import create_topics, partitions_of, settings_of
 from citygate.nouns import counted
+from citygate.operations.registry import CONSOLE
 from citygate.rules.month import Books
 from citygate.runtime.clock_mode import starting_in_the_past
 from citygate.runtime.router import Router
@@ -23,7 +24,7 @@ from citygate.store.durability import check_durability
 from citygate.store.rights import LEAST_ACL, denied_commands
 from citygate.store.state import QUEUES, Store
 from citygate.tariffs.loading import check_filed, load_tariff
-from citygate_contracts import topics
+from citygate_contracts import INPUTS, topics
 
 Level = Literal["ok", "warning", "problem"]
 Said = tuple[Level, str]
@@ -69,6 +70,8 @@ class Doctor:
     async def _rights(self, kafka: Kafka) -> AsyncIterator[Said]:
         written = {BOOKS, topics.STATUS, topics.DEAD_LETTERS, *map(notices, WOKEN)}
         written.update(*(service.publishes for service in self._services))
+        if kafka.settings.console_writers and CONSOLE in self._services:
+            written.update(kind.topic for kind in INPUTS.values())
         granted = {} if kafka.is_tansu else await topic_rights(kafka, REQUIRED)
         lacking = {
             f"{right} on": [
