@@ -10,7 +10,7 @@ from citygate.points.tallies import follow_reads, hold_for
 from citygate.rules import intervals, registers
 from citygate.rules.calendar import DAY, days_from, first_day, last_day, month_of
 from citygate.rules.reads import Read, with_derived
-from citygate.rules.versions import microseconds
+from citygate.rules.versions import instant_at, microseconds
 from citygate.store.shards import INTERVALS, READINGS, READS, Shard
 
 Touched = dict[date, set[str]]
@@ -124,12 +124,18 @@ def _days_around(
 ) -> set[date]:
     """With those on which the readings could bear, given others that are archived."""
     days = new.days_around(times | (old.strays ^ new.strays))
-    for at in times if shard.meta.archived or shard.meta.restoring else ():
+    if not (unknown := shard.meta.archived | shard.meta.restoring):
+        return days
+    # A day after every reading has no usage, and must not be opened before its time.
+    latest = instant_at(max([*times, *new.times[-1:], *new.strays, *old.times[-1:], *old.strays]))
+    end = max(shard.state.books.tariff.gas_day_at(latest), last_day(max(unknown)))
+    for at in times:
         for first, last in {old.reach(at), new.reach(at)}:
             if shard.missing_months(first, last):
                 # Where it ends among readings that are not known, it may go a step further.
                 since = first if shard.holds(month_of(first)) else first - _GAP
-                days.update(days_from(since, last if shard.holds(month_of(last)) else last + _GAP))
+                until = last if shard.holds(month_of(last)) else last + _GAP
+                days.update(days_from(since, min(until, end)))
     return days
 
 
