@@ -123,14 +123,16 @@ def test_malformed_writers_are_refused(writers):
     assert "0123" not in str(refusal.value)
 
 
-def test_an_operator_is_answered_everywhere(serve, source):
-    client = serve(source, TOKENS, OPERATOR)
+@pytest.mark.parametrize("writers", ["", f"{OPERATOR}=desk"], ids=["reader", "writer"])
+def test_an_operator_is_answered_everywhere(serve, source, writers):
+    client = serve(source, TOKENS, OPERATOR, writers)
     for path in PATHS:
         assert client.get(path, params=query("ESCO-B", "ESCO-A")).status_code == 200, path
 
 
-def test_an_esco_learns_of_no_other_account_anywhere(serve, source):
-    client = serve(source, TOKENS, ESCO)
+@pytest.mark.parametrize("writers", ["", f"{ESCO}=supplier"], ids=["reader", "writer"])
+def test_an_esco_learns_of_no_other_account_anywhere(serve, source, writers):
+    client = serve(source, TOKENS, ESCO, writers)
     for path in PATHS:
         asked = query("ESCO-B", "ESCO-A")
         unfiltered = {name: value for name, value in asked.items() if name != "account_id"}

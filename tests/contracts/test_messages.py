@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -86,7 +87,9 @@ def test_the_contracts_import_alone():
 
 
 def test_every_setting_is_documented():
-    page = (ROOT / "docs" / "configuration.md").read_text()
+    page = "".join(
+        (ROOT / "docs" / name).read_text() for name in ("configuration.md", "security.md")
+    )
     assert [
-        name for name in Settings.model_fields if f"`CITYGATE_{name.upper()}`" not in page
+        name for name in Settings.model_fields if not re.search(rf"CITYGATE_{name.upper()}\b", page)
     ] == []

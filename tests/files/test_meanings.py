@@ -80,6 +80,7 @@ def test_what_is_understood(with_more, kind, header, cells, field, values):
         ("nominations", "Approved", "N"),
         ("nominations", "Direction", "Out"),
         ("nominations", "Flow Ind", "R"),
+        ("nominations", "Buy/Sell", "Sell"),
         ("nominations", "Window", "Evening"),
         ("nominations", "Pkg ID", "1\n2"),
         ("enrollments", "Date Discontinued", "2024-03-01"),

@@ -5,16 +5,19 @@ import time
 from decimal import Decimal
 from pathlib import Path
 
+import httpx
 import pytest
 import redis
 from confluent_kafka.admin import AclBinding
 
+from citygate.local.ports import free_port
 from citygate.operations.registry import SERVICES
 from citygate.store.rights import LEAST_ACL
+from citygate_contracts import INPUTS
 from tests import facts as f
 from tests.months import Generated, ledger_of
 from tests.secure_servers import MECHANISMS, password_of
-from tests.stack import eventually
+from tests.stack import eventually, get
 from tests.token_server import token_server
 
 SECURITY = (Path(__file__).parents[2] / "docs" / "security.md").read_text()
@@ -146,6 +149,26 @@ async def test_the_documented_acls_are_enough(secured, secure_kafka, secure_redi
     )
     advice = stack.cli("doctor", code=1, **as_settings(secure_kafka.environment("fees")), **login)
     assert re.search(r"lacks Write on .*gas.cashouts", advice) and "groups" in advice
+
+    token, port = "operator-0123456789", free_port()
+    writing = {"console_tokens": f"{token}=operator", "console_writers": f"{token}=desk"}
+    writing |= as_settings(secure_kafka.environment("console")) | login
+    assert re.search(
+        "lacks Write on .*gas.waivers", stack.cli("doctor", "console", code=1, **writing)
+    )
+    secure_kafka.grant(
+        AclBinding(
+            "TOPIC", stack.prefix + kind.topic, "LITERAL", "User:console", "*", "WRITE", "ALLOW"
+        )
+        for kind in INPUTS.values()
+    )
+    stack.start("console", http_port=port, **writing)
+    await eventually(lambda: get(port, "/readyz")[0] == 200, "the console that writes")
+    notice = {"notice_id": "O9", "type": "I", "first_gas_day": "2025-04-01"}
+    address = f"http://127.0.0.1:{port}/api/v1/inputs/ofo-notices"
+    httpx.post(
+        address, json=notice, auth=("", token), trust_env=False, timeout=60
+    ).raise_for_status()
 
     # As after a failover, so that one of them has to catch the store up.
     admin.hset(stack.key("meta"), mapping={"generation": "other", "nodes": "other"})

@@ -163,6 +163,7 @@ async def test_each_command_in_the_compose_file_starts_its_service(new_stack):
                 **stack.values,
                 "http_host": "127.0.0.1",
                 "console_tokens": f"{'t' * 16}=operator",
+                "console_writers": None,
             }
             ports[name] = here["http_port"] = free_port()
             assert container["command"] == ["citygate", "run", name]

@@ -37,11 +37,10 @@ def _supposing(
 ) -> T:
     from citygate.operations.preview import Supposed
     from citygate.operations.source import StoreSource
-    from citygate.points.excerpts import Excerpt
 
     async def asking() -> T:
         async with aclosing(StoreSource(settings)) as source:
-            return await ask(await Supposed.of(source, Excerpt.of(checked.facts)))
+            return await ask(await Supposed.of(source, checked.facts))
 
     return run(asking())
 

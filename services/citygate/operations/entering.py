@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from hashlib import sha256
 from secrets import token_hex
 
-from citygate.errors import BadInputError, UnreachableError
+from citygate.errors import BadInputError, ConflictError, UnreachableError
 from citygate.messaging import journal
 from citygate.messaging.decisions import Entered, packed
 from citygate.operations.dead_letters import resolve
@@ -79,7 +79,13 @@ async def enter(
             if made.digest != request.digest:
                 raise BadInputError("That Idempotency-Key was used for another request.")
             return made
-        content = await make()
+        try:
+            content = await make()
+        except ConflictError:
+            # What changed may be this very request, sent to another console.
+            if await system.journal() and len(found.entries) > len(entries):
+                continue
+            raise
         entry = Entered(
             by=author.name,
             at=request.at,

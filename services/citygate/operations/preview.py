@@ -22,6 +22,7 @@ from citygate.reports.settled import SettledMonth
 from citygate.reports.wording import dollars
 from citygate.rules import registers
 from citygate.rules.calendar import DAY, days_from, first_day, last_day, month_of
+from citygate.rules.facts import Facts
 from citygate.rules.lines import line_id
 from citygate.rules.month import MonthFacts
 from citygate.rules.reads import SOURCES, best
@@ -80,17 +81,29 @@ class Supposed:
         self._source, self._stored, self._old = source, stored, old
         self._books = stored.state.books
         self._changed, self._remarks = Excerpt(), dict[tuple[str, str], list[Address]]()
-        for at, arrived in new:
-            before, after = old.cell(at), old.after(at, arrived)
-            if not before or _meaning(before) != _meaning(after):
-                self._changed.put(at, after)
-            for version in arrived if before or len(arrived) > 1 else ():
-                if remark := _remark(at, old.version(at, version.slot), version, after):
-                    self._remarks.setdefault((at.input, remark), []).append(at)
+        for name, sections in new.inputs.items():
+            for section, cells in sections.items():
+                # Most are new, and alone in their cells. Of those there is nothing to say.
+                known = old.inputs.get(name, {}).get(section, {})
+                changed = dict(cells)
+                for key in [k for k, cell in cells.items() if k in known or len(cell) > 1]:
+                    changed[key] = self._after(Address(name, section, key), cells[key])
+                    if _meaning(changed[key]) == _meaning(known.get(key, ())):
+                        del changed[key]
+                if changed:
+                    self._changed.inputs.setdefault(name, {})[section] = changed
+
+    def _after(self, at: Address, arrived: Cell[Any]) -> Cell[Any]:
+        after = self._old.after(at, arrived)
+        for version in arrived:
+            if remark := _remark(at, self._old.version(at, version.slot), version, after):
+                self._remarks.setdefault((at.input, remark), []).append(at)
+        return after
 
     @classmethod
-    async def of(cls, source: StoreSource, new: Excerpt) -> "Supposed":
+    async def of(cls, source: StoreSource, facts: Facts) -> "Supposed":
         stored = await Stored.open(*await source.open())
+        new = Excerpt.of(facts, stored.state.books.tariff)
         return cls(source, stored, await stored.excerpt(new.inputs), new)
 
     def _days(self, *names: str) -> set[date]:
@@ -128,8 +141,9 @@ class Supposed:
             return f"{at.key} {at.section * (at.input in TABLES)}".replace("\x1f", " ").strip()
 
         return [
-            f"{remark}: {counted(len(own), 'message')} of {name} ({listed(list(map(named, own)))})."
+            f"{remark}: {counted(len(own), 'message')} of {name} ({some})."
             for (name, remark), own in self._remarks.items()
+            for some in [listed(list(map(named, own[:5])), len(own))]
         ] + await self._erased_fees()
 
     async def _months(self) -> list[str]:

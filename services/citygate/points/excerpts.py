@@ -48,9 +48,6 @@ class Excerpt:
             for section, cells in sections.items():
                 yield from ((Address(name, section, key), cell) for key, cell in cells.items())
 
-    def __bool__(self) -> bool:
-        return any(cells for own in self.inputs.values() for cells in own.values())
-
     def cell(self, at: Address) -> Cell[Any]:
         return self.inputs.get(at.input, {}).get(at.section, {}).get(at.key, ())
 
@@ -77,7 +74,8 @@ class Excerpt:
         return both
 
     @classmethod
-    def of(cls, facts: Facts) -> Self:
+    def of(cls, facts: Facts, tariff: Tariff) -> Self:
+        """`tariff` is that of the books, which may name indices otherwise."""
         by_day: dict[str, Mapping[date, Any]] = {
             "meter-reads": facts.reads,
             "interval-reads": facts.intervals,
@@ -88,7 +86,7 @@ class Excerpt:
             for month, cell in months.items():
                 excerpt.put(Address("register-reads", month, point), cell)
         for name, versions in facts.versions.items():
-            for key, version in _named_once(name, versions, facts.tariff).items():
+            for key, version in _named_once(name, versions, tariff).items():
                 excerpt.put(Address(name, section_of(name, key), key), (version,))
         return excerpt
 

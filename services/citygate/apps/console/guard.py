@@ -30,11 +30,15 @@ async def _viewer(request: Request) -> Viewer | None:
     tokens: Tokens = state.tokens
     if not tokens.demanded:
         return Viewer(None, "the local operator" * state.is_local)
-    if authorization := request.headers.get("authorization"):
-        if not (viewer := tokens.by_header(authorization)):
-            await state.throttle.failed(hash(authorization))
-        return viewer
-    return tokens.by_session(request.cookies.get(COOKIE, ""), time.time())
+    authorization, session = request.headers.get("authorization"), request.cookies.get(COOKIE, "")
+    if authorization:
+        viewer = tokens.by_header(authorization)
+    else:
+        viewer = tokens.by_session(session, time.time())
+    # A session is signed with its token, so forging one is a guess too.
+    if not viewer and (guess := authorization or session):
+        await state.throttle.failed(hash(guess))
+    return viewer
 
 
 async def _admitted(request: Request, route: Route) -> Response:

@@ -9,7 +9,7 @@ from starlette.datastructures import UploadFile
 from citygate.apps.console import tables
 from citygate.apps.console.bodies import form_of, texts_of
 from citygate.apps.console.operations import alert_order
-from citygate.apps.console.parameters import AnyAccount, Supposing, Viewing, page_router
+from citygate.apps.console.parameters import Supposing, Viewing, page_router
 from citygate.apps.console.rendering import render, url
 from citygate.apps.console.uploads import bill_in
 from citygate.apps.console.view import View
@@ -50,12 +50,8 @@ async def morning(
 
 
 @router.get("/check")
-async def check(request: Request, view: Viewing, account_id: AnyAccount = None) -> Response:
-    return await render(request, "check.html", account_id=account_id or _only_account(view))
-
-
-def _only_account(view: View) -> str:
-    return min(view.viewer.accounts or [""]) if len(view.viewer.accounts or ()) == 1 else ""
+async def check(request: Request, view: Viewing) -> Response:
+    return await render(request, "check.html", account_id=min(view.viewer.accounts or [""]))
 
 
 @router.get("/whatif")

@@ -127,7 +127,8 @@ def _is_direction(kind: str, words: frozenset[str]) -> bool:
     if "flow" in words and words & {"ind", "indicator", "type", "code", "desc"}:
         return kind in (*READS, "nominations")
     both_ways = words & {"rec", "rcpt", "receipt", "r"} and words & {"del", "dlvy", "delivery", "d"}
-    return kind == "nominations" and bool(both_ways)
+    sides = len(words & _set("buy sell purchase sale inj injection wd withdrawal in out"))
+    return kind == "nominations" and (bool(both_ways) or sides > 1)
 
 
 def _role_in_time(kind: str, words: frozenset[str]) -> Role | None:
