@@ -2,6 +2,7 @@
 
 import pytest
 
+from citygate_contracts import INPUTS
 from tests.console.routes import PATHS, query
 from tests.months import CASES, RGE_WORDS, rows
 from tests.reports.live import november, other_tariff
@@ -24,6 +25,14 @@ def test_every_page_opens_and_none_names_a_leaf_or_fee_of_rges(serve, name):
     for page in pages:
         assert not RGE_WORDS.search(page.raise_for_status().text), page.url
     assert "(Leaf 127.35)" in serve(november()).get("/trading").text
+
+
+def test_nor_does_a_form(serve):
+    token = "t" * 16
+    client = serve(other_tariff(STAGED), f"{token}=operator", token, f"{token}=desk")
+    for name in INPUTS:
+        assert "Leaf" not in client.get(f"/enter?input={name}").raise_for_status().text
+    assert "read fee" not in client.get("/today").raise_for_status().text
 
 
 def test_a_days_band_is_that_of_its_narrowest_notice(serve):

@@ -124,13 +124,15 @@ def _revision(old: Version[Any] | None, new: Version[Any]) -> int:
 async def draft(system: System, request: Request, rows: Sequence[Row], stands: str = "") -> Draft:
     """A fact with no revision replaces the one that stands. `stands` is what the author saw."""
     if is_esco := request.author.accounts is not None:
-        received = await _check_rights(system, request, _manual_reads(rows[: MOST_FACTS + 1]))
+        keys = _manual_reads(rows[: MOST_FACTS + 1])
+        received = await _check_rights(system, request, keys)
         rows = [(name, fields | {"received_at": received}) for name, fields in rows]
     if not 0 < len(rows) <= MOST_FACTS:
         raise BadInputError(
-            f"An entry has from 1 to {MOST_FACTS:,} facts; `citygate publish` more."
+            f"An entry has from 1 to {MOST_FACTS:,} facts. Send more with `citygate publish`."
         )
     tariff, given = (await system.store.state()).books.tariff, _parsed(rows)
+    assert not is_esco or len(keys) == len(given), "a valid read has a valid key"
     places = [placed(name, fact, LAST, tariff) for (name, _), fact in zip(rows, given, strict=True)]
     wanted = Excerpt()
     for at, version in places:

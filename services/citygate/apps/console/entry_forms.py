@@ -13,13 +13,14 @@ from starlette.datastructures import UploadFile
 
 from citygate.apps.console import tables
 from citygate.apps.console.bodies import form_of, texts_of
-from citygate.apps.console.fields import form_fields, key_names
+from citygate.apps.console.fields import described, form_fields, key_names
 from citygate.apps.console.parameters import page_router
 from citygate.apps.console.rendering import render
 from citygate.apps.console.uploads import rows_in
 from citygate.apps.console.writing import DayNamed, Operating, Writer, Writing, checked
 from citygate.errors import BadInputError, ConflictError, ForbiddenError
 from citygate.files.options import ReadOptions
+from citygate.reports.today import next_day
 from citygate.rules.entries import Row
 from citygate_contracts import INPUTS, InvalidMessageError, decode
 
@@ -75,15 +76,16 @@ async def _form(
     status: int = 200,
     **more: Any,
 ) -> Response:
-    is_operator = writer.view.viewer.is_operator
+    is_operator, books = writer.view.viewer.is_operator, await writer.view.books()
+    terms = books.tariff.on(next_day(books))
     return await render(
         request,
         "enter.html",
         status,
         name=name,
         names=list(INPUTS) if is_operator else [name],
-        about=(INPUTS[name].model.__doc__ or "").replace("`", ""),
-        fields=form_fields(name, values, is_operator=is_operator),
+        about=described(INPUTS[name].model.__doc__, terms),
+        fields=form_fields(name, values, terms, is_operator=is_operator),
         **{"stands": "", "fault": "", "standing": ""} | more,
     )
 

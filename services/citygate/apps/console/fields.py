@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from citygate.reports.wording import label
+from citygate.rules.terms import Terms
 from citygate_contracts import INPUTS
 
 _SET_BY_THE_SERVER = ("source", "received_at")
@@ -37,7 +38,15 @@ def _text(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else "" if value is None else str(value)
 
 
-def form_fields(name: str, values: Mapping[str, Any], *, is_operator: bool) -> list[Control]:
+def described(text: str | None, terms: Terms) -> str:
+    """The contract cites RG&E's leaves, which mean nothing under another tariff."""
+    is_foreign = "Leaf" in (text or "") and not terms.cite(any_rule="127.32")
+    return "" if is_foreign else (text or "").replace("`", "")
+
+
+def form_fields(
+    name: str, values: Mapping[str, Any], terms: Terms, *, is_operator: bool
+) -> list[Control]:
     schema, controls = _schema(name), []
     for field in INPUTS[name].columns:
         if field in ("revision", "void") or (not is_operator and field in _SET_BY_THE_SERVER):
@@ -52,7 +61,7 @@ def form_fields(name: str, values: Mapping[str, Any], *, is_operator: bool) -> l
                 value=_text(values.get(field, own.get("default"))),
                 choices=list(map(_text, choices)),
                 example=_EXAMPLES.get(kind.get("format"), "2024-01" * (field == "month")),
-                about=own.get("description", "").replace("`", ""),
+                about=described(own.get("description"), terms),
                 is_key=field in key_names(name),
                 is_required=field in schema["required"],
             )

@@ -48,6 +48,7 @@ async def today(
         unread=unread,
         lines=tables.forecast_lines(found, _LISTED),
         waiting=await view.waiting_count(),
+        has_read_fee=bool(books.tariff.on(found.gas_day).special_read_fee),
         to_close=unclosed if books.has_passed(books.tariff.month_end_at(unclosed)) else None,
     )
 
