@@ -141,3 +141,9 @@ async def test_a_day_that_cannot_be_counted_is_held_with_its_month_and_its_trade
     await books.feed([f.read("new", day, 650)])
     assert stack.ledger() == books.right() != before
     assert stack.decisions().keys() == {"T"} and stack.open_alerts("archived_month") == []
+
+
+async def test_a_reading_that_may_bear_on_later_days_opens_none_before_its_time(books):
+    await books.feed([reading(month, 0, revision=2, void=True) for month in (5, 7)])
+    await books.restore_as_the_alert_says()
+    assert max(view["gas_day"] for view in books.stack.records("gas.cashouts")) == "2023-08-08"
