@@ -121,3 +121,13 @@ async def test_the_heat_map_opens_on_today_and_a_long_name_clips_nothing(serve, 
     await expect(page.locator(".heat .today")).to_be_in_viewport(ratio=1)
     if width > 900:
         await expect(page.locator(".heat .pool td").last).to_be_in_viewport(ratio=1)
+
+
+@pytest.mark.parametrize(
+    "path", ["/trading?month=2024-11", "/account?account_id=ESCO-B&month=2024-11"]
+)
+async def test_on_a_phone_a_trades_decision_is_on_the_screen(serve, browser, path):
+    page, _ = await opened(browser, serve(november()), path, width=360)
+    cells = await page.get_by_role("cell", name="rejected").all()
+    boxes = [await cell.bounding_box() for cell in cells]
+    assert boxes and all(box["x"] + box["width"] <= 360 for box in boxes)
