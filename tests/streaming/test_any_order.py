@@ -73,7 +73,8 @@ async def test_any_order_repetition_and_timing_ends_in_the_ledger_of_settle(
     # What looks odd is judged when a read arrives, so it alone depends on order.
     raised = {a["alert_id"] for a in stack.open_alerts() if "meter_outage" not in a["code"]}
     wanted = {alert.alert_id for each in months for alert in each.alerts}
-    wanted |= {alert.alert_id for alert in stack.open_alerts("high_price")}  # Of no one month.
+    # A month's alerts leave out those on prices, which are judged all together.
+    raised -= {alert["alert_id"] for alert in stack.open_alerts("high_price")}
     assert {a for a in raised ^ wanted if "implausible" not in a} == set()
     assert "all agree" in stack.cli("verify", month)
 
