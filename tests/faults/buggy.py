@@ -71,11 +71,11 @@ def restoring():
     """A changed reading of an archived month bears on no day before that month."""
     real = derived_reads._days_around
 
-    def days_around(shard, register, times):
+    def days_around(shard, old, new, times):
         first = shard.state.books.tariff.gas_day_at(instant_at(min(times))).replace(day=1)
         return {
             day
-            for day in real(shard, register, times)
+            for day in real(shard, old, new, times)
             if day >= first or shard.holds(month_of(day))
         }
 
