@@ -111,7 +111,7 @@ def order() -> None:
 def million() -> None:
     for name, workload in (
         ("A million points, one day", Workload(10**6, 1)),
-        ("A tenth of them silent, after a day's history", Workload(10**6, 1, 1, silent_every=10)),
+        ("A tenth of them silent, after a day's history", Workload(10**6, 1, 1, missing_every=10)),
     ):
         with fresh_servers() as servers, backlog(Rig(servers, workload), name):
             pass

@@ -11,7 +11,7 @@ from random import Random
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 
 from benchmarks.rig import Rig
-from benchmarks.workload import millitherms, point_id, read_json
+from benchmarks.workload import millitherms, point_id
 from citygate.rules.calendar import DAY
 from citygate.tariffs.loading import shipped
 
@@ -22,7 +22,7 @@ def todays_reads(rig: Rig, days_ahead: int = 0) -> Iterator[str]:
     """A morning's first reads, for the day that is about to be booked."""
     day = shipped().gas_day_at(rig.workload.closes_at)
     for ahead in count(days_ahead):
-        yield from (read_json(*read) for read in rig.workload.reads_of(day + DAY * ahead))
+        yield from (read.json() for read in rig.workload.reads_of(day + DAY * ahead))
 
 
 def corrections(rig: Rig, days: Sequence[date]) -> Iterator[str]:

@@ -15,7 +15,7 @@ from secrets import token_hex
 import redis
 from confluent_kafka import Producer
 
-from benchmarks.workload import FIRST, Workload, read_json
+from benchmarks.workload import FIRST, Workload
 from citygate.messaging.kafka import Kafka
 from citygate.messaging.topic_setup import ensure_topics
 from citygate.operations.status import wait_for
@@ -60,7 +60,7 @@ class Rig:
             self._send(f"{self.prefix}gas.{name}", json.dumps(row), str(next(iter(row.values()))))
         self.reads, self._processes = 0, []
         for read in workload.reads():
-            self._send(self.reads_topic, read_json(*read), read[0])
+            self._send(self.reads_topic, read.json(), read.service_point_id)
             self.reads += 1
         self._send(
             f"{self.prefix}gas.clock", json.dumps({"now": workload.closes_at.isoformat()}), ""

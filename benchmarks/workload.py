@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from random import Random
+from typing import Any, NamedTuple
 
 from citygate.rules.calendar import DAY, days_from
 from citygate.tariffs.loading import shipped
@@ -14,6 +15,23 @@ from citygate_contracts import INPUTS
 
 FIRST = date(2024, 1, 1)
 Message = tuple[str, dict[str, Any]]
+
+
+class Read(NamedTuple):
+    service_point_id: str
+    gas_day: str
+    quantity: str
+    unit: str
+    heat_factor: str
+    received_at: str
+
+    def json(self) -> str:
+        heat = self.heat_factor and f'"heat_factor":"{self.heat_factor}",'
+        return (
+            f'{{"service_point_id":"{self.service_point_id}","gas_day":"{self.gas_day}",'
+            f'"quantity":"{self.quantity}","unit":"{self.unit}",{heat}'
+            f'"received_at":"{self.received_at}"}}'
+        )
 
 
 def point_id(number: int) -> str:
@@ -26,13 +44,17 @@ def millitherms(number: int, day: date) -> int:
     return size * (9000 + (number * 31 + day.toordinal() * 1709) % 2001) // 10_000
 
 
+def thousandths(count: int) -> str:
+    return f"{count // 1000}.{count % 1000:03}"
+
+
 @dataclass(frozen=True)
 class Workload:
     points: int
     days: int = 31
     history_days: int = 0
-    silent_every: int = 0
-    """On the days in the books, one point in this many sends no read."""
+    missing_every: int = 100
+    """On the days in the books, one read in this many never comes."""
     by_point: bool = False
     """Each point's days come together, as from a meter-data system's export."""
     accounts: int = 50
@@ -55,19 +77,26 @@ class Workload:
         whole_month = self.days == 31
         return shipped().month_end_at("2024-01") if whole_month else shipped().booked_at(self.last)
 
-    def reads_of(self, day: date) -> Iterator[tuple[str, str, str, str]]:
-        """Point, gas day, quantity in therms, and `received_at`."""
-        first_in = shipped().starts_at(day + DAY)
-        received = [(first_in + timedelta(seconds=n)).isoformat() for n in range(3600)]
-        text, silent = day.isoformat(), self.silent_every if day >= FIRST else 0
-        for number in range(self.points):
-            if not silent or number // self.accounts % silent:
-                whole, rest = divmod(millitherms(number, day), 1000)
-                yield point_id(number), text, f"{whole}.{rest:03}", received[number % 3600]
+    def unit_of(self, number: int, day: date) -> tuple[str, str]:
+        """Half of each account's points are in Ccf, with their zone's heat factor of the day."""
+        if number // self.accounts % 2:
+            return "ccf", f"1.0{20 + (number % 7 * 3 + day.day) % 20}"
+        return "therm", ""
 
-    def reads(self) -> Iterator[tuple[str, str, str, str]]:
+    def reads_of(self, day: date) -> Iterator[Read]:
+        first_in, text = shipped().starts_at(day + DAY), day.isoformat()
+        received = [(first_in + timedelta(seconds=n)).isoformat() for n in range(3600)]
+        count = self.points // self.missing_every if day >= FIRST else 0
+        missing = set(Random(text).sample(range(self.points), count))
+        for number in range(self.points):
+            if number not in missing:
+                quantity, unit = thousandths(millitherms(number, day)), self.unit_of(number, day)
+                yield Read(point_id(number), text, quantity, *unit, received[number % 3600])
+
+    def reads(self) -> Iterator[Read]:
         days = map(self.reads_of, days_from(FIRST - DAY * self.history_days, self.last))
-        return chain.from_iterable(zip(*days, strict=True) if self.by_point else days)
+        reads = chain.from_iterable(days)
+        return iter(sorted(reads)) if self.by_point else reads
 
     def other_facts(self) -> Iterator[Message]:
         for number in range(self.points):
@@ -103,12 +132,4 @@ class Workload:
                 writer.writeheader()
                 writer.writerows(rows)
         with (folder / "meter-reads.csv").open("w") as file:
-            file.write("service_point_id,gas_day,quantity,received_at,unit\n")
-            file.writelines(f"{','.join(read)},therm\n" for read in self.reads())
-
-
-def read_json(point: str, day: str, quantity: str, received_at: str) -> str:
-    return (
-        f'{{"service_point_id":"{point}","gas_day":"{day}","quantity":"{quantity}",'
-        f'"unit":"therm","received_at":"{received_at}"}}'
-    )
+            file.writelines(f"{','.join(row)}\n" for row in chain([Read._fields], self.reads()))

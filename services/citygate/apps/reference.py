@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from citygate.points.facts import store_enrollments
+from citygate.points.enrollments import store_enrollments
 from citygate.points.storing import store_by_point
 from citygate.rules.calendar import last_day
 from citygate.runtime.arrivals import Arrivals

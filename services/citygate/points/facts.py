@@ -1,16 +1,15 @@
-"""Storing daily reads and enrollments in a shard."""
+"""Storing service points' facts in a shard."""
 
 from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any, TypeVar
 
 from citygate.points.lookups import StoredReads
-from citygate.points.tallies import follow_enrollments, follow_reads, hold_for
+from citygate.points.tallies import follow_reads, hold_for
 from citygate.rules.reads import SOURCES
-from citygate.rules.roster import Enrollments, accounts_named
 from citygate.rules.versions import Cell, instant_at, merge_into
 from citygate.store.pages import Table
-from citygate.store.shards import ENROLLMENTS, EVERY_DAY, INTERVALS, READINGS, READS, Shard
+from citygate.store.shards import ENROLLMENTS, INTERVALS, READINGS, READS, Shard
 
 V = TypeVar("V")
 Sections = dict[str, dict[str, Cell[V]]]
@@ -72,21 +71,3 @@ async def store_reads(shard: Shard, arrived: Sections[Any], *, bulk: bool) -> No
     await follow_reads(shard, StoredReads(shard), dated(held), bulk=bulk)
     for month in sorted({day[:7] for day in arrived if not shard.holds(day[:7])}):
         await hold_for(shard, month, dated({d: c for d, c in arrived.items() if d[:7] == month}))
-
-
-async def store_enrollments(shard: Shard, arrived: Sections[Any], *, bulk: bool) -> None:
-    olds, changed = await merge_cells(shard, ENROLLMENTS, arrived)
-    if not changed:
-        return
-    old, accounts = olds[""], shard.meta.accounts
-    new: Mapping[str, Enrollments] = changed[""]
-    known = set(accounts)
-    for point, rows in new.items():
-        for step, named in ((1, rows), (-1, old.get(point, ()))):
-            for account_id in accounts_named(named):
-                if total := accounts.pop(account_id, 0) + step:
-                    accounts[account_id] = total
-    if known != accounts.keys():
-        shard.unposted.add(EVERY_DAY)
-    await follow_enrollments(shard, old, new, bulk=bulk)
-    shard.meta.points += len(new.keys() - old.keys())
