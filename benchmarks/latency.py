@@ -6,8 +6,10 @@ import time
 from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import count
+from math import inf
 from random import Random
 
+import msgspec
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 
 from benchmarks.rig import Rig
@@ -15,6 +17,7 @@ from benchmarks.workload import millitherms, point_id
 from citygate.rules.calendar import DAY
 from citygate.tariffs.loading import shipped
 
+_line_of = msgspec.json.Decoder(msgspec.defstruct("Entry", [("line_id", str)])).decode
 _REVISIONS, _QUANTITIES = count(2), count(100)
 
 
@@ -45,33 +48,39 @@ def _keep_publishing(rig: Rig, reads: Iterator[str], rate: int, stop: threading.
     producer.flush()
 
 
-def measure(rig: Rig, background: Iterator[str], rate: int, samples: int) -> list[float]:
-    """Seconds, sorted. Each correction is to the Type II day, so each changes an amount."""
+def _probe(rig: Rig, number: int) -> tuple[str, str]:
+    """A correction to the Type II day, which changes an amount, and the id of that line."""
+    day = rig.workload.ofo_day
+    read = {"service_point_id": point_id(number), "gas_day": str(day), "unit": "therm"}
+    read |= {"source": "correction", "revision": next(_REVISIONS)}
+    line = f"daily_cashout/{rig.workload.account_id(number)}/{day}"
+    return json.dumps(read | {"quantity": 2000 + next(_QUANTITIES)}), line
+
+
+def measure(rig: Rig, background: Iterator[str], rate: int, samples: int = 300) -> list[float]:
+    """Seconds, sorted. Accounts take turns, and a correction does not wait for the one before."""
     config = {"bootstrap.servers": rig.servers.kafka}
     producer, topic = Producer(config | {"linger.ms": 0}), f"{rig.prefix}gas.settlements"
     consumer = Consumer(config | {"group.id": "latency", "enable.auto.commit": False})
     partitions = consumer.list_topics(topic).topics[topic].partitions
     consumer.assign([TopicPartition(topic, number, OFFSET_END) for number in partitions])
-    stop, random, day, times = threading.Event(), Random(2), rig.workload.ofo_day, []
+    stop, random, accounts = threading.Event(), Random(2), rig.workload.accounts
     load = threading.Thread(target=_keep_publishing, args=(rig, background, rate, stop))
     load.start()
     consumer.poll(2)
+    times, sent, made, due = [], dict[str, float](), 0, 0.0
     try:
-        for _ in range(samples):
-            number, revision = random.randrange(rig.workload.points), next(_REVISIONS)
-            read = {"service_point_id": point_id(number), "gas_day": str(day), "unit": "therm"}
-            read |= {
-                "source": "correction",
-                "revision": revision,
-                "quantity": 1000 + next(_QUANTITIES),
-            }
-            line = f'"line_id":"daily_cashout/{rig.workload.account_id(number)}/{day}"'.encode()
-            began = time.perf_counter()
-            producer.produce(rig.reads_topic, json.dumps(read), read["service_point_id"])
-            while line not in consumer.poll(60).value():
-                pass
-            times.append(time.perf_counter() - began)
-            time.sleep(random.uniform(0, 0.06))
+        while len(times) < samples:
+            if made < samples and (now := time.perf_counter()) >= due:
+                number = random.randrange(0, rig.workload.points, accounts) + made % accounts
+                read, line = _probe(rig, number)
+                if line not in sent:
+                    producer.produce(rig.reads_topic, read, point_id(number))
+                    sent[line], made, due = now, made + 1, now + random.uniform(0.05, 0.15)
+            event = consumer.poll(0.005)
+            if event and (began := sent.pop(_line_of(event.value()).line_id, None)):
+                times.append(time.perf_counter() - began)
+            assert time.perf_counter() < min(sent.values(), default=inf) + 60, "no event came"
     finally:
         stop.set()
         load.join()

@@ -6,14 +6,16 @@ from statistics import median
 
 import httpx
 
-from benchmarks.rig import Rig
-from benchmarks.workload import point_id
+from benchmarks.figures import Figure, Figures
+from benchmarks.rig import Rig, fresh_servers
+from benchmarks.workload import Workload, point_id
+from citygate.local.ports import free_port
 
 PATHS = ("/?month=2024-01", "/trading?month=2024-01")
 _ROUNDS = 15
 
 
-def measure(rig: Rig, port: int) -> dict[str, tuple[float, int]]:
+def _measure(rig: Rig, port: int) -> dict[str, tuple[float, int]]:
     """By path: the median seconds, and the bytes before compression."""
     times: dict[str, list[float]] = {path: [] for path in PATHS}
     sizes = {}
@@ -45,3 +47,17 @@ def measure(rig: Rig, port: int) -> dict[str, tuple[float, int]]:
             sizes[path] = len(client.get(path).raise_for_status().content)
             times[path].append(time.perf_counter() - began)
     return {path: (median(times[path]), sizes[path]) for path in PATHS}
+
+
+def pages() -> Figures:
+    found = {}
+    for count in (30, 300):
+        with fresh_servers() as servers:
+            rig = Rig(servers, Workload(3000, accounts=count), http_port=(port := free_port()))
+            with rig.running("all"):
+                rig.seconds_until_settled(0)
+                found[count] = _measure(rig, port)
+    for path, (seconds, size) in found[300].items():
+        yield Figure(f"{path} just after a change, with 300 accounts", seconds * 1000, "ms")
+        yield Figure(f"{path}: against 30 accounts", seconds / found[30][path][0], "x")
+        yield Figure(f"{path}: size", size / 1000, "KB")

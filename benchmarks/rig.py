@@ -5,21 +5,26 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from secrets import token_hex
 
 import redis
-from confluent_kafka import Producer
+from confluent_kafka import Message, Producer
 
 from benchmarks.workload import FIRST, Workload
+from citygate.local.ports import free_port
+from citygate.local.servers import local_servers
 from citygate.messaging.kafka import Kafka
 from citygate.messaging.topic_setup import ensure_topics
 from citygate.operations.status import wait_for
 from citygate.settings import Settings
+from citygate.store.connection import books_key
+from citygate.store.state import QUEUES, STORED
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,15 @@ class Servers:
     kafka: str
     redis: str
     directory: Path
+
+
+@contextmanager
+def fresh_servers() -> Iterator[Servers]:
+    with (
+        tempfile.TemporaryDirectory(prefix="citygate-bench-") as directory,
+        local_servers(directory, free_port(), free_port(), "apache") as servers,
+    ):
+        yield Servers(servers.kafka.address, servers.redis.url, Path(directory))
 
 
 def peak_megabytes(pid: int) -> float:
@@ -51,7 +65,7 @@ class Rig:
             "http_port": 0,
             **settings,
         }
-        self.reads_topic = f"{self.prefix}gas.meter-reads"
+        self.reads_topic = f"{self.prefix}gas.{workload.feed}"
         self.producer = Producer(
             {"bootstrap.servers": servers.kafka, "linger.ms": 50, "log_level": 0}
         )
@@ -59,8 +73,8 @@ class Rig:
         for name, row in workload.other_facts():
             self._send(f"{self.prefix}gas.{name}", json.dumps(row), str(next(iter(row.values()))))
         self.reads, self._processes = 0, []
-        for read in workload.reads():
-            self._send(self.reads_topic, read.json(), read.service_point_id)
+        for key, value in workload.messages():
+            self._send(self.reads_topic, value, key)
             self.reads += 1
         self._send(
             f"{self.prefix}gas.clock", json.dumps({"now": workload.closes_at.isoformat()}), ""
@@ -96,6 +110,25 @@ class Rig:
         finally:
             process.terminate()
             process.wait()
+
+    def cpu_for(self, name: str, messages: Iterable[tuple[str, str]], pid: int) -> float:
+        """What a process spends from their publishing until nothing is left to work out."""
+        before, topic, ends = cpu_seconds(pid), f"gas.{name}", {}
+
+        def note(_: object, sent: Message) -> None:
+            ends[f"{topic}/{sent.partition()}"] = sent.offset() + 1
+
+        for key, value in messages:
+            self.producer.produce(self.prefix + topic, value, key, on_delivery=note)
+        self.producer.flush()
+        with redis.Redis.from_url(self.servers.redis) as client:
+            queues = [books_key(self.prefix, "queue", service) for service in QUEUES]
+            while any(
+                int(client.hget(books_key(self.prefix, STORED), at) or 0) < end
+                for at, end in ends.items()
+            ) or client.exists(*queues):
+                time.sleep(0.01)
+        return cpu_seconds(pid) - before
 
     def seconds_until_settled(self, since: float) -> float:
         # Half an hour in all, in spells, so that a service that has died is soon noticed.

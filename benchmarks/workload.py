@@ -1,19 +1,21 @@
-"""A made-up utility of any size in January 2024, with one Type II day."""
+"""A made-up utility of any size from January 2024, with one Type II day."""
 
 import csv
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from decimal import ROUND_HALF_UP, Decimal
 from itertools import chain
 from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
 
-from citygate.rules.calendar import DAY, days_from
+from citygate.rules.calendar import DAY, days_from, month_of
 from citygate.tariffs.loading import shipped
 from citygate_contracts import INPUTS
 
 FIRST = date(2024, 1, 1)
+HOUR = timedelta(hours=1)
 Message = tuple[str, dict[str, Any]]
 
 
@@ -58,6 +60,8 @@ class Workload:
     by_point: bool = False
     """Each point's days come together, as from a meter-data system's export."""
     accounts: int = 50
+    feed: str = "meter-reads"
+    """Or `interval-reads` or `register-reads`, which come every hour."""
     always_short: bool = False
     """Every account is cashed out on every day."""
 
@@ -98,11 +102,55 @@ class Workload:
         reads = chain.from_iterable(days)
         return iter(sorted(reads)) if self.by_point else reads
 
-    def other_facts(self) -> Iterator[Message]:
+    def hour(self, number: int) -> Iterator[tuple[str, str]]:
+        """Each point's message of an hour, counted from the start of the books."""
+        start = shipped().starts_at(FIRST) + number * HOUR
+        day, end = shipped().gas_day_at(start), (start + HOUR).isoformat()
+        times = f'"start":"{start.isoformat()}","end":"{end}"'
+        came = start + HOUR * (self.feed == "interval-reads")
+        received = [(came + timedelta(seconds=n)).isoformat() for n in range(300)]
+        for point in range(self.points):
+            unit, heat = self.unit_of(point, day)
+            if self.feed == "interval-reads":
+                used = millitherms(point + number % 24, day) // 24
+                own = f'{times},"quantity":"{thousandths(used)}"'
+            else:
+                # On five dials, so the largest meters roll over about every hundred days.
+                shown = (point * 7_654_321 + millitherms(point, FIRST) // 24 * number) % 10**8
+                own = f'"read_at":"{start.isoformat()}","register":"{thousandths(shown)}","dials":5'
+            yield (
+                point_id(point),
+                (
+                    f'{{"service_point_id":"{point_id(point)}",{own},"unit":"{unit}",'
+                    + (heat and f'"heat_factor":"{heat}",')
+                    + f'"received_at":"{received[point % 300]}"}}'
+                ),
+            )
+
+    @property
+    def hours(self) -> int:
+        """How many hourly messages a point sends."""
+        seconds = shipped().starts_at(self.last + DAY) - shipped().starts_at(FIRST)
+        return seconds // HOUR + (self.feed == "register-reads")
+
+    def messages(self) -> Iterator[tuple[str, str]]:
+        """The key and the value of each, on the feed's topic."""
+        if self.feed == "meter-reads":
+            return ((read.service_point_id, read.json()) for read in self.reads())
+        return chain.from_iterable(map(self.hour, range(self.hours)))
+
+    def total_millitherms(self) -> int:
+        therms = (Decimal(read.quantity) * Decimal(read.heat_factor or 1) for read in self.reads())
+        return sum(int((each * 1000).to_integral_value(ROUND_HALF_UP)) for each in therms)
+
+    def roster(self) -> Iterator[dict[str, Any]]:
         for number in range(self.points):
             row = {"service_point_id": point_id(number), "start": "2023-06-01"}
             kind = {"service_class": 7 if number % 11 == 0 else 3, "transition_surcharge": True}
-            yield "enrollments", row | kind | {"account_id": self.account_id(number)}
+            yield row | kind | {"account_id": self.account_id(number)}
+
+    def other_facts(self) -> Iterator[Message]:
+        yield from (("enrollments", row) for row in self.roster())
         usual_dth = self.points // self.accounts * 49
         for day in days_from(FIRST, self.last):
             for number in range(self.accounts):
@@ -120,7 +168,9 @@ class Workload:
         days = dict.fromkeys(("first_gas_day", "last_gas_day"), str(self.ofo_day))
         yield "ofo-notices", {"notice_id": "OFO-1", "type": "II", **days}
         for name in ("balancing-costs", "transition-costs", "capacity-customers"):
-            yield name, INPUTS[name].model.model_json_schema()["examples"][0] | {"month": "2024-01"}
+            example = INPUTS[name].model.model_json_schema()["examples"][0]
+            for month in sorted(set(map(month_of, days_from(FIRST, self.last)))):
+                yield name, example | {"month": month}
 
     def write_folder(self, folder: Path) -> None:
         tables: dict[str, list[dict[str, Any]]] = {}

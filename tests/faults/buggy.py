@@ -9,9 +9,8 @@ from aiokafka.errors import KafkaError
 from citygate.apps import fees, prices
 from citygate.cli.main import main
 from citygate.operations import tariff_change
-from citygate.points import derived_reads
+from citygate.points import changed_registers
 from citygate.rules.calendar import days_from, month_of
-from citygate.rules.versions import instant_at
 from citygate.runtime.facts import store_facts
 from citygate.store.shards import Shard
 from citygate_contracts import inputs
@@ -69,17 +68,17 @@ def later_poll():
 
 def restoring():
     """A changed reading of an archived month bears on no day before that month."""
-    real = derived_reads._days_around
+    real = changed_registers._days_in_doubt
 
-    def days_around(shard, old, new, times):
-        first = shard.state.books.tariff.gas_day_at(instant_at(min(times))).replace(day=1)
+    def days_in_doubt(shard, old, new, times):
+        first = shard.state.books.tariff.gas_day_of(min(times)).replace(day=1)
         return {
             day
             for day in real(shard, old, new, times)
             if day >= first or shard.holds(month_of(day))
         }
 
-    derived_reads._days_around = days_around
+    changed_registers._days_in_doubt = days_in_doubt
 
 
 def aliases():

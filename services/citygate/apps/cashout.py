@@ -110,7 +110,9 @@ async def _raise_alerts(step: Step, days: Sequence[Day]) -> None:
 
 
 def _pass_on(step: Step, month: str, days: Sequence[Day]) -> None:
-    """Fees and the month-end rest on booked days."""
+    """Fees and the month-end rest on booked days, and a new account may bear on some."""
+    for day in days:
+        step.write.note_strangers(day.gas_day, any_named=day.names_strangers)
     if booked := [str(day.gas_day) for day in days if day.booked]:
         step.write.mark("fees", *booked)
         step.write.note_change(month)

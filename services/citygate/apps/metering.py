@@ -5,8 +5,6 @@ import time
 
 from citygate.points.buffer import ReadBuffer
 from citygate.points.counting import count_days, shards_to_count
-from citygate.points.derived_reads import store_intervals, store_readings
-from citygate.points.facts import store_reads
 from citygate.points.storing import store_by_point
 from citygate.runtime.arrivals import Arrivals
 from citygate.runtime.backlog import until
@@ -21,23 +19,9 @@ router = Router("metering")
 _LONGEST_DEFERRAL_SECONDS = 60
 
 
-@router.subscriber("gas.meter-reads", buffer=ReadBuffer)
-async def take_daily_reads(arrivals: Arrivals) -> None:
-    if arrivals.buffer:
-        arrivals.buffer.add(arrivals)
-    else:
-        await store_by_point(arrivals, store_reads)
-
-
-@router.subscriber("gas.interval-reads")
-async def take_intervals(arrivals: Arrivals) -> None:
-    await store_by_point(arrivals, store_intervals)
-
-
-@router.subscriber("gas.register-reads")
-async def take_register_readings(arrivals: Arrivals) -> None:
-    # Each reading can give the reads of four months.
-    await store_by_point(arrivals, store_readings, most_points=200)
+@router.subscriber("gas.meter-reads", "gas.interval-reads", "gas.register-reads", buffer=ReadBuffer)
+async def take_reads(arrivals: Arrivals) -> None:
+    await store_by_point(arrivals)
 
 
 @router.job

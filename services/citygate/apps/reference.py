@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from citygate.points.enrollments import store_enrollments
 from citygate.points.storing import store_by_point
 from citygate.rules.calendar import last_day
 from citygate.runtime.arrivals import Arrivals
@@ -15,7 +14,7 @@ router = Router("reference")
 
 @router.subscriber("gas.enrollments")
 async def take_enrollments(arrivals: Arrivals) -> None:
-    await store_by_point(arrivals, store_enrollments)
+    await store_by_point(arrivals)
 
 
 @router.subscriber("gas.waivers", "gas.pipeline-penalties")

@@ -15,7 +15,7 @@ from citygate.local.processes import Process
 KAFKA_VERSION = "4.4.0"
 _OLDEST_JAVA = 17
 _DOWNLOAD_SECONDS = 600
-_COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
+COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
 # Without the second dependency the broker has no logger.
 _POM = f"""<project>
   <modelVersion>4.0.0</modelVersion>
@@ -97,7 +97,7 @@ def _download(maven: str, jars: Path) -> None:
     shutil.rmtree(work, ignore_errors=True)
     work.mkdir()
     (work / "pom.xml").write_text(_POM)
-    command = [maven, "--batch-mode", _COPY, "-DincludeScope=runtime", "-DoutputDirectory=libs"]
+    command = [maven, "--batch-mode", COPY_JARS, "-DincludeScope=runtime", "-DoutputDirectory=libs"]
     try:
         if not Process(command, cwd=work, log=log).succeeds(_DOWNLOAD_SECONDS):
             raise NoApacheKafkaError(f"Maven could not download it (see {log})")

@@ -6,11 +6,10 @@ from operator import attrgetter
 import msgspec
 
 from citygate.messaging.kafka import Record
-from citygate.points.facts import Sections
+from citygate.points.rows import Rows, add_row
 from citygate.rules.roster import Membership, enrollment_of
-from citygate.rules.versions import Version, merge_into
+from citygate.rules.versions import Version
 from citygate.runtime.arrivals import written_at
-from citygate.store.shards import shard_of
 from citygate_contracts import INPUTS, parse_fact
 from citygate_contracts.fields import check_id
 from citygate_contracts.inputs import EnrollmentKey
@@ -19,12 +18,9 @@ _MAX_BYTES = 2000
 _decode = msgspec.json.Decoder(dict[str, str | int | bool | None]).decode
 
 
-def sort_alike_enrollments(
-    records: Sequence[Record], shards: Sequence[Sections[Membership]]
-) -> list[Record]:
+def pack_alike_enrollments(records: Sequence[Record], shards: Sequence[Rows]) -> list[Record]:
     """The contract checks each different set of terms once. Returns the records not filed."""
     today = written_at(min(records, key=attrgetter("timestamp"))).date()
-    sections = [own.setdefault("", {}) for own in shards]
     checked: dict[bytes, Version[Membership]] = {}
     others = []
     for record in records:
@@ -44,6 +40,5 @@ def sort_alike_enrollments(
         version = msgspec.structs.replace(
             alike, timestamp=record.timestamp, partition=record.partition, offset=record.offset
         )
-        cells = sections[shard_of(point, len(sections))]
-        cells[point] = merge_into(cells[point], [version]) if point in cells else (version,)
+        add_row(shards, "", point, version)
     return others

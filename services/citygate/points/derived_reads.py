@@ -2,20 +2,21 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
+from itertools import chain
 from typing import Any
 
+from citygate.points.changed_registers import changed_registers, lacks
 from citygate.points.facts import Sections, dated, merge_cells, storable
 from citygate.points.lookups import StoredReads
 from citygate.points.tallies import follow_reads, hold_for
 from citygate.rules import intervals, registers
-from citygate.rules.calendar import DAY, days_from, first_day, last_day, month_of
+from citygate.rules.calendar import DAY, days_from, days_of, month_of
 from citygate.rules.reads import Read, with_derived
-from citygate.rules.versions import instant_at, microseconds
 from citygate.store.shards import INTERVALS, READINGS, READS, Shard
 
 Touched = dict[date, set[str]]
 """Service points by gas day."""
-Derived = dict[date, dict[str, list[Read]]]
+Derived = dict[date, dict[str, Sequence[Read]]]
 
 _INTERVAL_REACH = intervals.REACH_DAYS * DAY
 _GAP = (registers.MAX_GAP_DAYS + 1) * DAY
@@ -29,31 +30,35 @@ def interval_days(first: date, last: date) -> list[str]:
 
 
 def reading_months(first: date, last: date) -> set[str]:
-    """The sections of register readings on which the reads of these days rest."""
+    """The months of register readings on which the reads of these days rest."""
     return set(map(month_of, days_from(first - _BEFORE, last + _AFTER)))
 
 
-async def _from_intervals(shard: Shard, touched: Touched, new: Sections[intervals.Span]) -> Derived:
+def reading_sections(first: date, last: date) -> list[str]:
+    """Their sections. Until a store of format 1 is migrated, those are the months themselves."""
+    months = sorted(reading_months(first, last))
+    return [*months, *(day.isoformat() for month in months for day in days_of(month))]
+
+
+async def _from_intervals(
+    shard: Shard, touched: Touched, known: Sections[intervals.Span]
+) -> Derived:
+    """`known` has cells that need not be fetched."""
     wanted: dict[str, set[str]] = {}
     for day, points in touched.items():
         for section in interval_days(day, day):
-            wanted.setdefault(section, set()).update(points)
-    known = await shard.fetch(INTERVALS, wanted)
-    for section, own in new.items():
-        known.setdefault(section, {}).update(own)
-    derived: Derived = {}
+            wanted.setdefault(section, set()).update(points.difference(known.get(section, ())))
+    found = await shard.fetch(INTERVALS, {section: own for section, own in wanted.items() if own})
+    for section, own in known.items():
+        found.setdefault(section, {}).update(own)
+    derived, tariff = Derived(), shard.state.books.tariff
     for day, points in touched.items():
-        near = [known[section] for section in interval_days(day, day)]
-        for point in points:
-            spans = (each for cells in near for each in cells.get(point, ()))
-            reads = intervals.daily_reads(day, spans, shard.state.books.tariff)
-            derived.setdefault(day, {})[point] = reads
+        near = [found[section] for section in interval_days(day, day)]
+        derived[day] = {
+            point: intervals.daily_reads(day, chain(*[own.get(point, ()) for own in near]), tariff)
+            for point in points
+        }
     return derived
-
-
-def _register(shard: Shard, known: Sections[registers.Dials], point: str) -> registers.Register:
-    readings = (reading for own in known.values() for reading in own.get(point, ()))
-    return registers.Register(readings, shard.state.books.tariff)
 
 
 async def _changed_cells(shard: Shard, *kinds: tuple[Collection[int], Derived]) -> Sections[Any]:
@@ -101,16 +106,20 @@ async def _apply(
 async def store_intervals(shard: Shard, arrived: Sections[intervals.Span], *, bulk: bool) -> None:
     olds, changed = await merge_cells(shard, INTERVALS, storable(shard, arrived))
     unseen = {section: own for section, own in arrived.items() if not shard.holds(section[:7])}
-    starts_at = shard.state.books.tariff.starts_at
     touched: Touched = {}
     for day, own in dated(changed | unseen).items():
-        for point, cell in own.items():
-            both = (*cell, *olds.get(day.isoformat(), {}).get(point, ()))
-            end = max((interval.value.end for interval in both if interval.value), default=0)
-            for each in days_from(day, day + _INTERVAL_REACH):
-                # How far an interval reached before cannot be known in an archived month.
-                if day.isoformat() in unseen or end > microseconds(starts_at(each)):
-                    touched.setdefault(each, set()).add(point)
+        old = olds.get(day.isoformat(), {})
+        ends = {
+            point: max(
+                [each.value.end for each in cell + old.get(point, ()) if each.value], default=0
+            )
+            for point, cell in own.items()
+        }
+        for later in days_from(day, day + _INTERVAL_REACH):
+            # How far an interval reached before cannot be known in an archived month.
+            start = -1 if day.isoformat() in unseen else shard.state.books.tariff.bounds(later)[0]
+            if points := [point for point, end in ends.items() if end > start]:
+                touched.setdefault(later, set()).update(points)
     waiting: dict[str, Touched] = {}
     for day in list(touched):
         if missing := shard.missing_months(day - _INTERVAL_REACH, day):
@@ -119,73 +128,26 @@ async def store_intervals(shard: Shard, arrived: Sections[intervals.Span], *, bu
     await _apply(shard, intervals.SLOTS, derived, waiting, bulk=bulk)
 
 
-def _days_around(
-    shard: Shard, old: registers.Register, new: registers.Register, times: set[int]
-) -> set[date]:
-    """With those on which the readings could bear, given others that are archived."""
-    days = new.days_around(times | (old.strays ^ new.strays))
-    if not (unknown := shard.meta.archived | shard.meta.restoring):
-        return days
-    # A day after every reading has no usage, and must not be opened before its time.
-    latest = instant_at(max([*times, *new.times[-1:], *new.strays, *old.times[-1:], *old.strays]))
-    end = max(shard.state.books.tariff.gas_day_at(latest), last_day(max(unknown)))
-    for at in times:
-        for first, last in {old.reach(at), new.reach(at)}:
-            if shard.missing_months(first, last):
-                # Where it ends among readings that are not known, it may go a step further.
-                since = first if shard.holds(month_of(first)) else first - _GAP
-                until = last if shard.holds(month_of(last)) else last + _GAP
-                days.update(days_from(since, min(until, end)))
-    return days
-
-
 async def store_readings(shard: Shard, arrived: Sections[registers.Dials], *, bulk: bool) -> None:
     olds, changed = await merge_cells(shard, READINGS, storable(shard, arrived))
-    unseen = {month: own for month, own in arrived.items() if not shard.holds(month)}
-    times: dict[str, set[int]] = {}
-    wanted: dict[str, set[str]] = {}
-    for month, own in (changed | unseen).items():
-        for point in own:
-            times.setdefault(point, set()).update(each.slot for each in arrived[month][point])
-        # The days that rest on a reading rest on others too.
-        for near in reading_months(first_day(month) - _AFTER, last_day(month) + _BEFORE):
-            wanted.setdefault(near, set()).update(own)
-    known = await shard.fetch(READINGS, {m: own for m, own in wanted.items() if shard.holds(m)})
-    before, after = dict(known), dict(known)
-    for month in known.keys() & changed.keys():
-        before[month] = known[month] | {p: olds[month].get(p, ()) for p in changed[month]}
-        after[month] = known[month] | changed[month]
     derived: Derived = {}
     waiting: dict[str, Touched] = {}
-    for point, own_times in times.items():
-        register = _register(shard, after, point)
-        days = _days_around(shard, _register(shard, before, point), register, own_times)
-        lacking = {d: m for d in sorted(days) if (m := _lacks(shard, register, d))}
-        # One month is named for all of them, that of the change if it is archived.
-        month = min((m for m, own in unseen.items() if point in own), default="")
+    async for point, register, days, lacking in changed_registers(shard, arrived, olds, changed):
         for day in days:
             if day in lacking:
-                named = month or next(iter(lacking.values()))
-                waiting.setdefault(named, {}).setdefault(day, set()).add(point)
+                waiting.setdefault(lacking[day], {}).setdefault(day, set()).add(point)
             else:
-                derived.setdefault(day, {})[point] = list(register.daily_reads(day))
+                derived.setdefault(day, {})[point] = register.daily_reads(day)
     await _apply(shard, registers.SLOTS, derived, waiting, bulk=bulk)
-
-
-def _lacks(shard: Shard, register: registers.Register, day: date) -> str:
-    """An archived month whose readings could change what this register gives for the day."""
-    if not shard.meta.archived and not shard.meta.restoring:
-        return ""
-    return max(shard.missing_months(*register.rests_on(day)), default="")
 
 
 async def derived_points(shard: Shard, days: Sequence[date]) -> Iterator[list[str]]:
     """The points that may have derived reads on these days, a few at a time."""
     first, last = min(days), max(days)
-    months = set(map(month_of, days_from(first - _GAP, last + DAY)))
+    near = [day.isoformat() for day in days_from(first - _GAP, last + DAY)]
     points = sorted(
         await shard.points_in(INTERVALS, interval_days(first, last))
-        | await shard.points_in(READINGS, months)
+        | await shard.points_in(READINGS, {*near, *(day[:7] for day in near)})
     )
     return (points[at : at + _POINTS_AT_ONCE] for at in range(0, len(points), _POINTS_AT_ONCE))
 
@@ -199,14 +161,20 @@ async def derived_anew(
     """
     whole = [d for d in days if restoring or not shard.missing_months(d - _INTERVAL_REACH, d)]
     tiled = await _from_intervals(shard, {day: set(points) for day in whole}, {})
-    months = [m for m in reading_months(min(days), max(days)) if restoring or shard.holds(m)]
-    known = await shard.fetch(READINGS, dict.fromkeys(months, points))
-    by_point = {point: _register(shard, known, point) for point in points} if months else {}
+    sections = reading_sections(min(days), max(days))
+    held = [s for s in sections if shard.has(READINGS, s) and (restoring or shard.holds(s[:7]))]
+    known = (await shard.fetch(READINGS, dict.fromkeys(held, points))).values()
+    by_point = {
+        point: registers.Register(
+            chain(*[own.get(point, ()) for own in known]), shard.state.books.tariff
+        )
+        for point in points
+    }
     read_off: Derived = {
         day: {
-            point: list(register.daily_reads(day))
+            point: register.daily_reads(day)
             for point, register in by_point.items()
-            if restoring or not _lacks(shard, register, day)
+            if restoring or not lacks(shard, register, day)
         }
         for day in days
     }

@@ -82,9 +82,9 @@ class Excerpt:
         }
         excerpt = cls({n: {str(d): cells for d, cells in own.items()} for n, own in by_day.items()})
         excerpt.inputs["enrollments"] = {"": facts.enrollments}
-        for point, months in facts.readings.items():
-            for month, cell in months.items():
-                excerpt.put(Address("register-reads", month, point), cell)
+        for point, sections in facts.readings.items():
+            for section, cell in sections.items():
+                excerpt.put(Address("register-reads", section, point), cell)
         for name, versions in facts.versions.items():
             for key, version in _named_once(name, versions, tariff).items():
                 excerpt.put(Address(name, section_of(name, key), key), (version,))
@@ -145,5 +145,5 @@ class Stored:
                         asked.setdefault(shard, {})[section] = points
             for shard, some in asked.items():
                 for section, cells in (await shard.fetch(table, some)).items():
-                    own[section] |= cells
+                    own[section].update(cells)
         return found

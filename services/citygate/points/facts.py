@@ -1,19 +1,22 @@
 """Storing service points' facts in a shard."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, MutableMapping
+from copy import copy
 from datetime import date
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from citygate.points.lookups import StoredReads
 from citygate.points.tallies import follow_reads, hold_for
 from citygate.rules.reads import SOURCES
 from citygate.rules.versions import Cell, instant_at, merge_into
-from citygate.store.pages import Table
+from citygate.store.pages import Packed, Table
 from citygate.store.shards import ENROLLMENTS, INTERVALS, READINGS, READS, Shard
 
 V = TypeVar("V")
-Sections = dict[str, dict[str, Cell[V]]]
-"""Cells by section (a gas day or a month, as text) and service point."""
+Cells = MutableMapping[str, Cell[V]]
+Sections = dict[str, Cells[V]]
+"""Cells by section (a gas day as text, or nothing) and service point."""
 
 TABLES: dict[str, Table[Any]] = {
     "meter-reads": READS,
@@ -21,6 +24,7 @@ TABLES: dict[str, Table[Any]] = {
     "register-reads": READINGS,
     "enrollments": ENROLLMENTS,
 }
+_CONFLICT = attrgetter("conflict")
 _INPUTS = {table.name: name for name, table in TABLES.items()}
 _KEYS: dict[str, Callable[[str, int], object]] = {
     READS.name: lambda day, slot: f"{day} {SOURCES[slot]}",
@@ -40,17 +44,19 @@ async def merge_cells(
     shard: Shard, table: Table[V], arrived: Sections[V]
 ) -> tuple[Sections[V], Sections[V]]:
     """Store what arrived. Returns the cells as they were, and those that changed as they are."""
-    olds = await shard.fetch(table, arrived)
+    olds: Sections[V] = dict(await shard.fetch(table, arrived))
     changed = {}
     for section, cells in arrived.items():
         old = olds[section]
-        new = dict(cells) if old else cells
-        for point in old:
-            new[point] = merge_into(old[point], cells[point])
-            if new[point] == old[point]:
+        new = copy(cells) if old else cells
+        for point, cell in old.items():
+            if (merged := merge_into(cell, cells[point])) == cell:
                 del new[point]
-        for point, cell in new.items():
-            if point in old or len(cell) > 1 or cell[0].conflict:
+            else:
+                new[point] = merged
+        # Only where two messages have met can there be a conflict.
+        for point in new.replaced if isinstance(new, Packed) else new:
+            if any(map(_CONFLICT, (*(cell := new[point]), *old.get(point, ())))):
                 was = {version.slot for version in old.get(point, ()) if version.conflict}
                 for slot in was ^ {version.slot for version in cell if version.conflict}:
                     key = f"{point} {_KEYS[table.name](section, slot)}"
@@ -61,7 +67,7 @@ async def merge_cells(
     return olds, changed
 
 
-def dated(sections: Sections[V]) -> dict[date, dict[str, Cell[V]]]:
+def dated(sections: Sections[V]) -> dict[date, Cells[V]]:
     return {date.fromisoformat(day): cells for day, cells in sections.items()}
 
 

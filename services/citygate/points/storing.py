@@ -3,11 +3,13 @@
 Money goes first: the facts of booked days are stored and marked before the others are.
 """
 
-from collections.abc import Awaitable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 from typing import Any, Protocol
 
-from citygate.points.facts import Sections
+from citygate.points.derived_reads import store_intervals, store_readings
+from citygate.points.enrollments import store_enrollments
+from citygate.points.facts import Sections, store_reads
 from citygate.points.filing import by_shard
 from citygate.points.transactions import gather_all, post, transact
 from citygate.runtime.arrivals import Arrivals
@@ -17,8 +19,17 @@ from citygate.store.state import Write
 _SHARDS_AT_ONCE = 4
 
 
-class Storer(Protocol):
+class _Storer(Protocol):
     def __call__(self, shard: Shard, arrived: Sections[Any], *, bulk: bool) -> Awaitable[None]: ...
+
+
+_STORERS: dict[str, tuple[_Storer, int | None]] = {
+    "meter-reads": (store_reads, None),
+    "interval-reads": (store_intervals, None),
+    # Each reading can give the reads of four months, so a transaction takes only so many points.
+    "register-reads": (store_readings, 500),
+    "enrollments": (store_enrollments, None),
+}
 
 
 def _parts(sections: Sections[Any], most_points: int | None) -> Iterator[Sections[Any]]:
@@ -32,17 +43,27 @@ def _parts(sections: Sections[Any], most_points: int | None) -> Iterator[Section
         yield {key: own for key, own in part.items() if own}
 
 
-async def store_by_point(arrivals: Arrivals, store: Storer, most_points: int | None = None) -> None:
-    """`most_points` bounds a transaction, where one fact may rewrite many days."""
+def changes(
+    name: str, sections: Sections[Any], *, bulk: bool
+) -> Iterator[Callable[[Shard], Awaitable[None]]]:
+    """The transactions that store one shard's part of an input."""
+    store, most_points = _STORERS[name]
+    return (partial(store, arrived=part, bulk=bulk) for part in _parts(sections, most_points))
+
+
+async def store_by_point(arrivals: Arrivals) -> None:
+    if arrivals.buffer:
+        arrivals.buffer.add(arrivals)
+        return
     system, state, books = arrivals.system, arrivals.state, arrivals.state.books
     shards = by_shard(arrivals, books.tariff, state.shards)
     last_booked = str(books.tariff.last_booked_day(books.now)) if books.now else ""
     for booked in (True, False):
         left = [
-            (number, partial(store, arrived=part, bulk=arrivals.bulk))
+            (number, change)
             for number, sections in enumerate(shards)
             if (own := {key: c for key, c in sections.items() if (key <= last_booked) == booked})
-            for part in _parts(own, most_points)
+            for change in changes(arrivals.name, own, bulk=arrivals.bulk)
         ]
         changed: list[Shard] = []
         for at in range(0, len(left), _SHARDS_AT_ONCE):

@@ -4,11 +4,11 @@ import asyncio
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from citygate.points.derived_reads import interval_days, reading_months
+from citygate.points.derived_reads import interval_days, reading_sections
 from citygate.points.excerpts import Excerpt, Stored
-from citygate.points.facts import TABLES
+from citygate.points.facts import TABLES, Sections
 from citygate.rules.calendar import DAY, days_from
 from citygate.rules.month import Books
 from citygate.rules.reads import AMR, MANUAL, Archived, Reads, answer, came_on_time
@@ -48,7 +48,7 @@ async def _sides(
         "enrollments": [""],
         "meter-reads": list(map(str, days_from(first, last))),
         "interval-reads": interval_days(first, last),
-        "register-reads": sorted(reading_months(first, last)),
+        "register-reads": reading_sections(first, last),
     }
     derived = {name: _points_of(changed, name) for name in ("interval-reads", "register-reads")}
     for shard, points in stored.by_shard(_points_of(changed, *TABLES)).items():
@@ -56,7 +56,7 @@ async def _sides(
         before = await stored.excerpt(
             {name: dict.fromkeys(sections[name], own[name]) for name in sections if own[name]}
         )
-        new = {
+        new: dict[str, Sections[Any]] = {
             name: {
                 section: {point: cells[point] for point in points if point in cells}
                 for section, cells in changed.inputs.get(name, {}).items()

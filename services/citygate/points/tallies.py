@@ -8,7 +8,7 @@ from citygate.errors import ArchivedError
 from citygate.points.lookups import Overlay, StoredReads, roster_of
 from citygate.rules.calendar import DAY, days_from, month_of
 from citygate.rules.reads import Lookup
-from citygate.rules.roster import Enrollments, Roster, membership_on
+from citygate.rules.roster import Enrollments, Roster, first_difference, terms_on
 from citygate.rules.tally import POINTS, Tally
 from citygate.rules.usage import count, days_touched
 from citygate.store.shards import ENROLLMENTS, Shard
@@ -146,15 +146,17 @@ async def hold_for(shard: Shard, month: str, waiting: Mapping[date, Collection[s
 
 
 async def follow_enrollments(
-    shard: Shard, old: Mapping[str, Enrollments], new: Mapping[str, Enrollments], *, bulk: bool
+    shard: Shard, old: Mapping[str, Enrollments], stored: Mapping[str, Enrollments]
 ) -> None:
     books = shard.state.books
-    starts = (
-        row.slot for point, rows in new.items() for row in rows if row not in old.get(point, ())
-    )
-    since = max(date.fromordinal(min(starts)), books.first_gas_day)
-    _try_again(shard, since)
-    if (bulk or not _is_few(len(new), shard)) and not shard.meta.archived:
+    changes = {
+        p: day for p, rows in stored.items() if (day := first_difference(old.get(p, ()), rows))
+    }
+    if not changes or (first := min(changes.values())) > date.max.toordinal():
+        return
+    new = {point: stored[point] for point in changes}
+    _try_again(shard, since := max(date.fromordinal(first), books.first_gas_day))
+    if not _is_few(len(new), shard) and not shard.meta.archived:
         shard.expire(since)
         return
     touched = {}
@@ -168,7 +170,7 @@ async def follow_enrollments(
         if points := {
             point
             for point, rows in new.items()
-            if any(membership_on(rows, n) != membership_on(old.get(point, ()), n) for n in ordinals)
+            if any(terms_on(rows, n) != terms_on(old.get(point, ()), n) for n in ordinals)
         }:
             touched[day] = points
     await _retally(shard, StoredReads(shard), touched, {}, new)
@@ -197,9 +199,11 @@ async def recount(shard: Shard, days: Sequence[date]) -> None:
     if not (days := uncounted(shard, days)[: min(most, _tallies_per_write(shard))]):
         return
     roster, stored = await roster_of(shard), StoredReads(shard)
+    known: dict[date, Mapping[str, int]] = {}
     for day in days:
         try:
-            tally = await stored.run(count(day, roster, books.tariff, books.first_gas_day))
+            counting = count(day, roster, books.tariff, books.first_gas_day, None, known)
+            tally = await stored.run(counting)
         except ArchivedError as error:
             shard.freeze(day, error.month)
             if day >= books.first_gas_day and not await shard.tallies([day]):

@@ -10,10 +10,12 @@ from typing import TypeVar
 from citygate.points.tallies import follow_tariff
 from citygate.rules.calendar import DAY
 from citygate.runtime.system import System
-from citygate.store.shards import EVERY_DAY, LEASE_MS, WATCH, Shard
+from citygate.store.shards import EVERY_DAY, LEASE_MS, NEW_ACCOUNT, WATCH, Shard
 from citygate.store.state import ALERTS, State, Store, Write
 
 T = TypeVar("T")
+
+_NOT_DAYS = {WATCH, EVERY_DAY, NEW_ACCOUNT}
 
 
 async def gather_all(steps: Iterable[Awaitable[T]]) -> list[T]:
@@ -59,7 +61,7 @@ def post(write: Write, shards: Iterable[Shard]) -> None:
         if shard.version <= shard.state.posted(shard.number):
             continue
         write.raise_to(f"posted:{shard.number}", shard.version)
-        own = shard.unposted - {WATCH, EVERY_DAY}
+        own = shard.unposted - _NOT_DAYS
         if own - shard.meta.fresh:
             write.wakes.add("metering")
         if own and (tariff := shard.state.books.tariff).scales_estimates:
@@ -67,11 +69,13 @@ def post(write: Write, shards: Iterable[Shard]) -> None:
             last = date.fromordinal(max(own)) + tariff.reach_days * DAY
             write.mark_days("cashout", date.fromordinal(min(own)), last)
         days |= shard.unposted
-    if days & {WATCH, EVERY_DAY}:
+    if days & _NOT_DAYS:
         write.mark("clock", ALERTS)
     if EVERY_DAY in days:
         write.mark_days("cashout")
-    write.open_days(map(date.fromordinal, days - {WATCH, EVERY_DAY}))
+    elif NEW_ACCOUNT in days:
+        write.mark_days_of_strangers()
+    write.open_days(map(date.fromordinal, days - _NOT_DAYS))
 
 
 async def in_every_shard(

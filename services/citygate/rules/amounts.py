@@ -1,12 +1,15 @@
 """Exact arithmetic. Products and quotients are taken as integer ratios, then rounded once."""
 
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Literal
 
 Number = Decimal | Fraction | int
 Mode = Literal["half_away_from_zero", "half_even", "toward_zero"]
 
+EXACT = Context(prec=200)
+"""Room for all the digits of a sum or product of messages' numbers."""
 NO_THERMS = Decimal("0.000")
 NO_MONEY = Decimal("0.00")
 
@@ -22,9 +25,13 @@ VOLUME_UNITS = ("ccf", "mcf")
 THERMS_PER_DTH = 10
 
 
+@lru_cache(maxsize=4096)
+def therms_per(unit: str, heat_factor: Number | str | None) -> Fraction:
+    return _THERMS_PER_UNIT[unit] * (Fraction(heat_factor or 0) if unit in VOLUME_UNITS else 1)
+
+
 def exact_therms(quantity: Number | str, unit: str, heat_factor: Number | str | None) -> Fraction:
-    therms = Fraction(quantity) * _THERMS_PER_UNIT[unit]
-    return therms * Fraction(heat_factor or 0) if unit in VOLUME_UNITS else therms
+    return Fraction(quantity) * therms_per(unit, heat_factor)
 
 
 def steps(*factors: Number, places: int, mode: Mode = "half_away_from_zero") -> int:

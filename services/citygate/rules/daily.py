@@ -118,6 +118,12 @@ class Day:
     def lines(self) -> list[Line]:
         return self.cashouts if self.booked else []
 
+    @property
+    def names_strangers(self) -> bool:
+        """Whether it would come out otherwise if more accounts were known."""
+        named = {*self.nominations, *(each.account_id for each in self.notices if each.account_id)}
+        return not named <= self.reference.known_accounts
+
     def _position(self, account_id: str) -> Position:
         terms = self.terms
         row = self.tally.accounts.get(account_id) or [0] * t.COLUMNS

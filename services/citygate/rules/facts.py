@@ -63,10 +63,11 @@ class Facts:
             return self._add(name, spans, fact.service_point_id, intervals.interval_of(fact, stamp))
         if isinstance(fact, inputs.RegisterReadKey):
             self._derived = False
-            months = self.readings[fact.service_point_id]
-            month = month_of(self.tariff.gas_day_at(fact.read_at))
-            reading = registers.reading_of(fact, stamp)
-            return self._add((name, fact.service_point_id), months, month, reading)
+            days = self.readings[fact.service_point_id]
+            day = self.tariff.gas_day_at(fact.read_at).isoformat()
+            return self._add(
+                (name, fact.service_point_id), days, day, registers.reading_of(fact, stamp)
+            )
         key, new = key_of(fact), text_version(fact, stamp)
         old = self.versions[name].get(key)
         self.versions[name][key] = merge(old, new)
@@ -128,8 +129,8 @@ class Facts:
             cells = (self.intervals.get(day - DAY * back, {}).get(point, ()) for back in reach)
             spans = [interval for cell in cells for interval in cell]
             put(day, point, intervals.SLOTS, intervals.daily_reads(day, spans, self.tariff))
-        for point, months in self.readings.items():
-            readings = [reading for cell in months.values() for reading in cell]
+        for point, sections in self.readings.items():
+            readings = [reading for cell in sections.values() for reading in cell]
             register = registers.Register(readings, self.tariff)
             for day in register.days_around(reading.slot for reading in readings):
                 put(day, point, registers.SLOTS, register.daily_reads(day))
@@ -162,13 +163,15 @@ class Facts:
         start = max(first_day(month), books.first_gas_day)
         history = DAY * tariff.reach_days * tariff.scales_estimates
         roster = Roster(self.enrollments)
-        tallies = {}
+        tallies, known = {}, dict[date, Mapping[str, int]]()
         for day in days_from(start - history, last_day(month)):
             begun = books.has_passed(tariff.starts_at(day))
             if begun or self.reads_on(day) or day in reference.nominations:
                 # Of the days before the month, only the pool's movement is wanted.
                 counted_from = start if day < start else books.first_gas_day
-                tallies[day] = answer(count(day, roster, tariff, counted_from), self.reads_on)
+                tallies[day] = answer(
+                    count(day, roster, tariff, counted_from, None, known), self.reads_on
+                )
         return MonthFacts(month, books, tallies, reference, self.decisions, self.versions["trades"])
 
     def points(

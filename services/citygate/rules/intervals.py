@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
-from fractions import Fraction
+from operator import attrgetter
 
 from msgspec import Struct
 
-from citygate.rules.calendar import DAY
 from citygate.rules.limits import MAX_DAILY_THERMS
 from citygate.rules.reads import (
     INTERVALS,
@@ -17,7 +16,7 @@ from citygate.rules.reads import (
     derived_quantity,
     note_of,
     quantity_of,
-    therms_of,
+    total_therms,
 )
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import NEVER, Stamp, Version, microseconds, version_of
@@ -44,21 +43,20 @@ def interval_of(fact: IntervalReadKey, stamp: Stamp) -> Interval:
     return version_of(fact, span, stamp, microseconds(fact.start))
 
 
-def _tiles(spans: Sequence[tuple[int, Span]], start: int, end: int) -> bool:
-    return [start, *(span.end for _, span in spans)] == [*(begins for begins, _ in spans), end]
+def _tiles(intervals: Sequence[Interval], start: int, end: int) -> bool:
+    ends = [each.value.end for each in intervals if each.value]
+    return ends[-1:] == [end] and [start, *ends[:-1]] == [each.slot for each in intervals]
 
 
 def daily_reads(day: date, intervals: Iterable[Interval], tariff: Tariff) -> list[Read]:
     """What one point's intervals say of a day. Pass those of the days before it too."""
-    start, end = (microseconds(tariff.starts_at(each)) for each in (day, day + DAY))
-    touching = sorted(
-        (i for i in intervals if i.value and i.slot < end and i.value.end > start),
-        key=lambda interval: interval.slot,
-    )
-    live = [(i.slot, i.value) for i in touching if i.value and not i.void]
+    start, end = tariff.bounds(day)
+    touching = [i for i in intervals if i.value and i.value.end > start and i.slot < end]
+    touching.sort(key=attrgetter("slot"))
+    live = [interval for interval in touching if not interval.void]
     if _tiles(live, start, end):
-        total = sum((therms_of(span.quantity) for _, span in live), Fraction())
-        received = max(interval.received for interval in touching if not interval.void)
+        total = total_therms([interval.value.quantity for interval in live if interval.value])
+        received = max([interval.received for interval in live])
         if total > MAX_DAILY_THERMS:
             # The device reported in time, so no fee is due even if its figure cannot be used.
             reported: Read = Version(None, 0, 0, 0, received, INTERVALS, void=True)
@@ -66,16 +64,16 @@ def daily_reads(day: date, intervals: Iterable[Interval], tariff: Tariff) -> lis
         return [Version(derived_quantity(total), 0, 0, 0, received, INTERVALS)]
     reads: list[Read] = []
     # As with a daily read, a day that came whole and on time owes no fee once it is voided.
-    if _tiles([(i.slot, i.value) for i in touching if i.value], start, end):
+    if len(touching) > len(live) and _tiles(touching, start, end):
         received = max(interval.received for interval in touching)
         reads.append(Version(None, 0, 0, 0, received, INTERVALS, void=True))
     if live:
-        therms, covered, reached = Fraction(), 0, start
-        for begins, span in live:
-            if begins >= reached and span.end <= end:
-                therms += therms_of(span.quantity)
-                covered, reached = covered + span.end - begins, span.end
-        if therms > MAX_DAILY_THERMS:
+        within, covered, reached = [], 0, start
+        for interval in live:
+            if (span := interval.value) and interval.slot >= reached and span.end <= end:
+                within.append(span.quantity)
+                covered, reached = covered + span.end - interval.slot, span.end
+        if (therms := total_therms(within)) > MAX_DAILY_THERMS:
             return [*reads, note_of(INTERVALS_OUT_OF_RANGE)]
         seconds_left = (end - start - covered) // 1_000_000
         reads.append(Version(derived_quantity(therms, seconds_left), 0, 0, 0, NEVER, PART_DAY))

@@ -1,16 +1,15 @@
 """A service point's reads for one gas day, and which of them counts (Leaf 127.32, part 1)."""
 
-from collections.abc import Callable, Collection, Generator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
 from typing import TypeVar
 
 from msgspec import Struct
 
 from citygate.errors import ArchivedError
-from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain, steps
+from citygate.rules.amounts import EXACT, VOLUME_UNITS, exact_therms, plain, steps, therms_per
 from citygate.rules.terms import Rounding
 from citygate.rules.versions import NEVER, Cell, Stamp, Version, version_of
 from citygate_contracts.inputs import MeterRead, MeterReadKey
@@ -92,13 +91,7 @@ def quantity_of(amount: Decimal, unit: str, heat_factor: Decimal | None) -> Quan
     if unit == "therm" and 1000 % bottom == 0:
         return top * (1000 // bottom)
     heat = plain(heat_factor) if heat_factor and unit in VOLUME_UNITS else ""
-    per_unit = _therms_per(unit, heat)
-    return Measure(steps(amount, per_unit, places=3), plain(amount), unit, heat)
-
-
-@lru_cache(maxsize=4096)
-def _therms_per(unit: str, heat_factor: str) -> Fraction:
-    return exact_therms(1, unit, heat_factor)
+    return Measure(steps(amount, therms_per(unit, heat), places=3), plain(amount), unit, heat)
 
 
 def derived_quantity(therms: Fraction, seconds_left: int = 0) -> Measure:
@@ -111,6 +104,18 @@ def note_of(slot: int) -> Read:
 
 def therms_of(quantity: Quantity) -> Fraction:
     return Fraction(quantity, 1000) if isinstance(quantity, int) else quantity.therms
+
+
+def total_therms(given: Iterable[Quantity]) -> Fraction:
+    """Those in one unit are added first, since fractions are slow."""
+    whole, sums = 0, dict[tuple[str, str], Decimal]()
+    for each in given:
+        if isinstance(each, int):
+            whole += each
+        else:
+            unit = each.unit, each.heat_factor
+            sums[unit] = EXACT.add(sums.get(unit, 0), Decimal(each.quantity))
+    return sum((exact_therms(total, *unit) for unit, total in sums.items()), Fraction(whole, 1000))
 
 
 def read_of(fact: MeterReadKey, stamp: Stamp) -> Read:

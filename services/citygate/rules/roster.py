@@ -7,6 +7,7 @@ from datetime import date
 from functools import cached_property
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from citygate.rules.amounts import plain
 from citygate.rules.versions import Cell, Stamp, Version, version_of
@@ -46,6 +47,21 @@ def membership_on(enrollments: Enrollments, ordinal: int) -> Membership | None:
         if row.slot <= ordinal and not row.void and (membership := row.value):
             return None if 0 < membership.end < ordinal else membership
     return None
+
+
+def terms_on(enrollments: Enrollments, ordinal: int) -> Membership | None:
+    """All of a membership that bears on the day, which is not when it will end."""
+    membership = membership_on(enrollments, ordinal)
+    return replace(membership, end=0) if membership and membership.end else membership
+
+
+def first_difference(old: Enrollments, new: Enrollments) -> int | None:
+    """The ordinal of the first day on which they differ, if there is one."""
+    if [(row.slot, row.standing) for row in old] == [(row.slot, row.standing) for row in new]:
+        return None
+    ends = {row.value.end + 1 for row in old + new if row.value and row.value.end}
+    turns = sorted(ends | {row.slot for row in old + new})
+    return next((day for day in turns if terms_on(old, day) != terms_on(new, day)), None)
 
 
 def accounts_named(enrollments: Enrollments) -> list[str]:

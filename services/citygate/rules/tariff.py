@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from hashlib import sha256
 from itertools import count, islice
 from typing import Any
@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from citygate.rules.calendar import DAY, days_from, first_day, holidays_near, last_day
 from citygate.rules.terms import TABLES, Marked, Moment, Terms
+from citygate.rules.versions import instant_at, microseconds
 
 _LONGEST_LIKE_DAY_GAP = 14
 """A day is compared with the like day before it, however short the tariff's own lookback is."""
@@ -43,6 +44,8 @@ class Tariff:
         self.on = cache(self._on)
         self.is_business_day = cache(self._is_business_day)
         self.starts_at = cache(self._starts_at)
+        self.bounds = cache(self._bounds)
+        self.gas_day_of = lru_cache(4096)(self._gas_day_of)
         self.nominations_close_at = cache(self._nominations_close_at)
         self.booked_at = cache(self._booked_at)
         self.read_deadlines = cache(self._read_deadlines)
@@ -132,6 +135,13 @@ class Tariff:
     def gas_day_at(self, instant: datetime) -> date:
         day = instant.astimezone(self.zone).date()
         return day if instant >= self.starts_at(day) else day - DAY
+
+    def _bounds(self, day: date) -> tuple[int, int]:
+        """A gas day's start and end, in microseconds since 1970."""
+        return microseconds(self.starts_at(day)), microseconds(self.starts_at(day + DAY))
+
+    def _gas_day_of(self, micros: int) -> date:
+        return self.gas_day_at(instant_at(micros))
 
     def _nominations_close_at(self, day: date) -> datetime:
         return self._after(day, self.on(day).last_nomination_time)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from fractions import Fraction
+from itertools import filterfalse
 
 from citygate.rules import tally as t
 from citygate.rules.calendar import DAY
@@ -36,30 +37,43 @@ def count(
     tariff: Tariff,
     first_gas_day: date,
     only: Collection[str] | None = None,
+    counted_before: dict[date, Mapping[str, int]] | None = None,
 ) -> Lookup[Tally]:
-    """Tally a day for the roster's points. With `only`, the roster holds just those points."""
+    """Tally a day for the roster's points. With `only`, the roster holds just those points.
+
+    One who counts day after day on the same reads can pass one dict, which saves work.
+    """
     tally = Tally()
     reads = needed((yield day, only))
     punctual, usage = _actual_usage(day, reads, tariff)
+    known = {} if counted_before is None else counted_before
+    before = known.get(day - DAY)
+    known.clear()
+    known[day] = usage
     if tariff.measures_movement(day) and usage:
         like_day = tariff.earlier_like_day(day)
-        _pair_up(tally, usage, _actual_usage(like_day, needed((yield like_day, only)), tariff)[1])
+        if before is None or like_day != day - DAY:
+            _pair_up(
+                tally, usage, _actual_usage(like_day, needed((yield like_day, only)), tariff)[1]
+            )
+        else:
+            _pair_up(tally, usage, before)
     if day < first_gas_day:
         return tally
 
     with_reads: dict[str, Membership] = {}
     silent: dict[str, Membership] = {}
-    counted = 0
     for membership, points in roster.groups_on(day).items():
-        plain = [therms for therms in map(punctual.get, points) if therms is not None]
-        counted += len(plain)
-        _add(tally, membership, sum(plain), len(points))
-        if len(plain) < len(points):
-            with_reads |= {p: membership for p in points if p in reads and p not in punctual}
-            if absent := [point for point in points if point not in reads]:
+        usages = list(map(punctual.get, points))
+        _add(tally, membership, sum(filter(None, usages)), len(points))
+        if None in usages:
+            others = list(filterfalse(punctual.__contains__, points))
+            with_reads |= {point: membership for point in others if point in reads}
+            if absent := [point for point in others if point not in reads]:
                 silent |= dict.fromkeys(absent, membership)
                 _flag(tally, t.LATE, "late", absent, membership)
                 _flag(tally, t.ESTIMATED, "estimated", absent, membership)
+    counted = len(roster.on(day)) - len(silent)
     silent |= _count_others(tally, with_reads, reads, day, tariff)
     for point, guess in (yield from estimate(day, silent, tariff)):
         _count_estimate(tally, point, silent[point], guess, reads.get(point, ()), day, tariff)
@@ -75,7 +89,8 @@ def count(
     ]:
         tally.pool[t.OUT_OF_RANGE] = tally.pool.get(t.OUT_OF_RANGE, 0) + 1
         tally.note("out_of_range", "", point)
-    _, before = _actual_usage(day - DAY, (yield day - DAY, only) if usage else {}, tariff)
+    if before is None:
+        _, before = _actual_usage(day - DAY, (yield day - DAY, only) if usage else {}, tariff)
     doubtful = worth_a_look(usage, before)
     for point, reason in (yield from odd_reads(day, doubtful, tariff)).items():
         tally.note("odd", "", point, reason)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 from functools import lru_cache
+from operator import attrgetter, lt
 from typing import Any, Generic, TypeVar
 
 from msgspec import Struct
@@ -24,6 +25,7 @@ ON_TIME = 0
 NEVER = 2**40
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FURTHEST_EAST = timezone(timedelta(hours=23, minutes=59))
+_SLOT = attrgetter("slot")
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -100,6 +102,9 @@ def merge(old: Version[V] | None, new: Version[V]) -> Version[V]:
 
 
 def merge_into(cell: Cell[V], versions: Sequence[Version[V]]) -> Cell[V]:
+    both = (*cell, *versions)
+    if all(map(lt, places := list(map(_SLOT, both)), places[1:])):
+        return both
     slots = {version.slot: version for version in cell}
     for version in versions:
         slots[version.slot] = merge(slots.get(version.slot), version)

@@ -1,27 +1,31 @@
 """From format 1 to format 2. It emits nothing, and may be run by several processes or begun again.
 
 Format 1 kept all of a day's results, a month's balances, a period's held lines and a scope's alerts
-each as one value, so a write grew with the number of accounts.
+each as one value, so a write grew with the number of accounts. It kept register readings by
+month, so each one rewrote all the month's others.
 """
 
 import asyncio
 import json
 import time
 from datetime import date
+from itertools import groupby
 from secrets import token_hex
 
 import msgspec
 
 from citygate.rules.calendar import DAY, days_from, first_day, last_day
 from citygate.rules.daily import AccountDay
-from citygate.rules.registers import MAX_GAP_DAYS
+from citygate.rules.registers import MAX_GAP_DAYS, Dials
+from citygate.rules.versions import Cell
 from citygate.store import alerts, ledger, results
 from citygate.store.connection import Plan
-from citygate.store.shards import load_all
+from citygate.store.shards import READINGS, Shard, load_all
 from citygate.store.state import FORMAT, State, Store
 from citygate.store.steps import OvertakenError, Step
 
 _DEAD_AFTER_SECONDS = 10
+_POINTS_AT_ONCE = 50
 _DAYS = msgspec.msgpack.Decoder(list[AccountDay])
 _BALANCES = msgspec.msgpack.Decoder(dict[str, results.StoredBalance])
 
@@ -48,6 +52,9 @@ async def _split_values(store: Store, state: State) -> None:
         for name, missing in lines.items():
             ledger.HELD.put(await step.room(), group, name, json.dumps(missing).encode())
     await alerts.restore(step, await alerts.of_format_1(store))
+    # Format 1 did not note the days that name strangers, so any may.
+    for day in await store.open_days():
+        (await step.room()).note_strangers(day, any_named=True)
     for name in ("held", "alerts", "balances"):
         step.write.add("UNLINK", store.key(name))
     step.write.add("HDEL", step.write.meta, "migrating")
@@ -67,12 +74,45 @@ async def _hold_what_waits(store: Store, state: State) -> None:
             raise OvertakenError
 
 
+async def _split_readings(shard: Shard, month: str) -> None:
+    gas_day_of = shard.state.books.tariff.gas_day_of
+    points = sorted(await shard.points_in(READINGS, [month]))
+    for at in range(0, len(points), _POINTS_AT_ONCE):
+        cells = (await shard.fetch(READINGS, {month: points[at : at + _POINTS_AT_ONCE]}))[month]
+        days: dict[str, dict[str, Cell[Dials]]] = {}
+        for point, cell in cells.items():
+            for day, own in groupby(cell, lambda reading: gas_day_of(reading.slot)):
+                days.setdefault(day.isoformat(), {})[point] = tuple(own)
+        await shard.fetch(READINGS, days)
+        for section, own_cells in days.items():
+            shard.put(READINGS, section, own_cells)
+        await _commit(shard)
+    shard.drop(READINGS, month)
+    await _commit(shard)
+
+
+async def _commit(shard: Shard) -> None:
+    if not await shard.commit(leased=False):
+        raise OvertakenError
+    await shard.load()
+
+
+async def _split_shards(store: Store, state: State) -> None:
+    for shard in await load_all(store, state):
+        await shard.shut_out_format_1()
+        await shard.load()
+        for month in sorted(shard.meta.sections.get(READINGS.name, ())):
+            if month == month[:7] and shard.has(READINGS, month):
+                await _split_readings(shard, month)
+
+
 async def _stand_by(store: Store) -> None:
     """While another process is at it. Two that kept beginning again would never finish."""
-    version, moved_at = -1, time.monotonic()
+    seen, moved_at = -1, time.monotonic()
     while (state := await store.state()).number("migrating"):
-        if state.version("cashout") != version:
-            version, moved_at = state.version("cashout"), time.monotonic()
+        writes = state.version("cashout") + sum(s.version for s in await load_all(store, state))
+        if writes != seen:
+            seen, moved_at = writes, time.monotonic()
         if time.monotonic() > moved_at + _DEAD_AFTER_SECONDS:
             return
         await asyncio.sleep(0.1)
@@ -88,6 +128,7 @@ async def migrate(store: Store) -> None:
         await store.redis.write(plan)
     while await store.format() and (state := await store.state()).number("migrating"):
         try:
+            await _split_shards(store, state)
             await _hold_what_waits(store, state)
             await _split_values(store, state)
         except OvertakenError:

@@ -7,7 +7,7 @@ and `bytes`, their size before compression.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from itertools import compress, count, repeat
 from math import gcd
 from operator import ne
@@ -31,12 +31,55 @@ _UNDECODED = msgspec.msgpack.Decoder(list[msgspec.Raw])
 
 
 class Table(Generic[V]):
-    """Cells by section (a gas day, a month or nothing) and service point."""
+    """Cells by section (a gas day or nothing) and service point."""
 
     def __init__(self, name: str, cell: Any) -> None:
         self.name = name
         self.decode = msgspec.msgpack.Decoder(cell).decode
         self.decoder_of_many = msgspec.msgpack.Decoder(list[cell])
+
+    def decode_all(self, cells: Sequence[bytes]) -> list[Cell[V]]:
+        decoded: list[Cell[V]] = self.decoder_of_many.decode(_array(len(cells), cells))
+        return decoded
+
+
+class Packed(MutableMapping[str, Cell[V]]):
+    """Cells by point, decoded only if they are looked at. Most go to their pages unseen."""
+
+    def __init__(self, table: Table[V], raws: dict[str, bytes]) -> None:
+        self._table, self.raws = table, raws
+        self.replaced: set[str] = set()
+
+    def __copy__(self) -> "Packed[V]":
+        other = Packed(self._table, self.raws.copy())
+        other.replaced |= self.replaced
+        return other
+
+    def __getitem__(self, point: str) -> Cell[V]:
+        cell: Cell[V] = self._table.decode(self.raws[point])
+        return cell
+
+    def __setitem__(self, point: str, cell: Cell[V]) -> None:
+        self.raws[point] = _encode(cell)
+        self.replaced.add(point)
+
+    def __delitem__(self, point: str) -> None:
+        del self.raws[point]
+        self.replaced.discard(point)
+
+    def __contains__(self, point: object) -> bool:
+        return point in self.raws
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.raws)
+
+    def __len__(self) -> int:
+        return len(self.raws)
+
+
+def _array(length: int, cells: Iterable[bytes]) -> bytes:
+    # Cells end to end, after the header of a MessagePack array, are that array.
+    return b"".join((b"\xdd", length.to_bytes(4), *cells))
 
 
 def _hashes(points: Iterable[str]) -> Iterable[int]:
@@ -52,9 +95,7 @@ def _unpacked(pages: Iterable[bytes]) -> tuple[Sequence[bytes], Sequence[bytes]]
 
 def _decoded(ids: Iterable[bytes], cells: Iterable[bytes], decoder: Any) -> dict[str, Any]:
     *points, _ = b"".join(ids).decode().split("\n")
-    # Cells end to end, after the header of a MessagePack array, are that array.
-    packed = b"".join((b"\xdd", len(points).to_bytes(4), *cells))
-    return dict(zip(points, decoder.decode(packed), strict=True))
+    return dict(zip(points, decoder.decode(_array(len(points), cells)), strict=True))
 
 
 def points_of(fields: Mapping[str, bytes]) -> list[str]:
@@ -106,27 +147,33 @@ class Section(Generic[V]):
         ids, cells = map(self._ids.__getitem__, numbers), map(self._cells.__getitem__, numbers)
         return _decoded(ids, cells, _UNDECODED)
 
-    def _changed(self, cells: Mapping[str, Any], hashes: Iterable[int]) -> dict[int, bytes]:
-        """The pages that these cells fall in, with them."""
-        groups: dict[int, dict[str, Any]] = defaultdict(dict)
+    def _changed(self, raws: Mapping[str, bytes], hashes: Iterable[int]) -> dict[int, bytes]:
+        """The pages that these packed cells fall in, with them."""
+        groups: dict[int, list[str]] = defaultdict(list)
         total, pages = self._count, {}
-        for each, point, cell in zip(hashes, cells, cells.values(), strict=True):
-            groups[each % total][point] = cell
-        for number, own in groups.items():
+        for each, point in zip(hashes, raws, strict=True):
+            groups[each % total].append(point)
+        for number, points in groups.items():
+            cells: Iterable[bytes] = map(raws.__getitem__, points)
             if number in self._held:
-                own, ids, packed = self._undecoded([number]) | own, b"", b""
+                both = self._undecoded([number]) | dict(zip(points, cells, strict=True))
+                points, cells, ids, packed = list(both), both.values(), b"", b""
             else:
                 ids, packed = self._ids.get(number, b""), self._cells.get(number, b"")
-            more_ids = "\n".join(own).encode()
-            pages[number] = b"".join((ids, more_ids, b"\n\0", packed, *map(_encode, own.values())))
+            pages[number] = b"".join((ids, "\n".join(points).encode(), b"\n\0", packed, *cells))
         return pages
 
     async def write(
         self, redis: Connection, plan: Plan, cells: Mapping[str, Cell[V]], shards: int
     ) -> None:
         """The cells must be of points that were asked for."""
+        hashes = self._hashes if cells is self._points and self._hashes else _hashes(cells)
+        if isinstance(cells, Packed):
+            raws = cells.raws
+        else:
+            raws = dict(zip(cells, map(_encode, cells.values()), strict=True))
         if self._count:
-            pages = self._changed(cells, self._hashes if cells is self._points else _hashes(cells))
+            pages = self._changed(raws, hashes)
             replaced = pages.keys() & self._ids.keys()
             size = self._bytes + sum(map(len, pages.values()))
             size -= sum(len(self._ids[n]) + 1 + len(self._cells[n]) for n in replaced)
@@ -136,14 +183,14 @@ class Section(Generic[V]):
             fields = await redis.hash(self._key)
             with reading("a page"):
                 stored = _unpacked(fields[name] for name in filter(str.isdigit, fields))
-                cells = _decoded(*stored, _UNDECODED) | dict(cells)
+                raws = _decoded(*stored, _UNDECODED) | raws
             plan.add("UNLINK", self._key)
         else:
-            size = len(_encode(cells))
+            size = len("\n".join(raws)) + sum(map(len, raws.values()))
         # The same hash chose the shard, so a factor in common would leave pages empty.
         self._count = next(n for n in count(size // PAGE_BYTES + 1) if gcd(n, shards) == 1)
         self._ids, self._cells, self._held = {}, {}, set()
-        pages = self._changed(cells, _hashes(cells))
+        pages = self._changed(raws, _hashes(raws))
         self._store(plan, pages, sum(map(len, pages.values())))
 
     def _store(self, plan: Plan, pages: Mapping[int, bytes], size: int) -> None:

@@ -84,6 +84,10 @@ function own.mark_days(queue, meta, time, days, first, last)
   end
 end
 
+function own.mark_again(queue, meta, time)
+  for _, item in ipairs(redis.call('HKEYS', queue)) do own.mark(queue, meta, time, item) end
+end
+
 function own.done(queue, seen, item)
   local last, time = string.match(redis.call('HGET', queue, item) or '', '(%d+) (%d+)$')
   if last and tonumber(last) > tonumber(seen) then

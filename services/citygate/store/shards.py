@@ -26,8 +26,9 @@ from citygate.store.state import State, Store
 V = TypeVar("V")
 
 LEASE_MS = 4000
-# Among a shard's unposted days, these stand for a change to its alerts, or to every day.
-WATCH, EVERY_DAY = 0, -1
+# Among a shard's unposted days, these stand for a change to its alerts, to every day, or to
+# the days that name an account which had no points.
+WATCH, EVERY_DAY, NEW_ACCOUNT = 0, -1, -2
 
 _encode = msgspec.msgpack.Encoder().encode
 TALLY = msgspec.json.Decoder(Tally)
@@ -95,7 +96,7 @@ class Shard:
         self.number, self.state = number, state
         self._redis = store.redis
         self._key = store.redis.shard_key(number, state.shards)
-        self._lease, self._holder = f"{self._key}:lease", token_hex(8)
+        self._lease, self._holder = f"{self._key}:2:lease", token_hex(8)
         self.meta, self.version = ShardMeta(), 0
         self.unposted: set[int] = set()
         """Days whose tally has changed without the books having been told."""
@@ -124,6 +125,10 @@ class Shard:
             raise StoreChangedError(f"Redis at {self._redis.where} has lost reads.")
         self.unposted = set(msgspec.msgpack.decode(unposted)) if self.version > posted else set()
         return True
+
+    async def shut_out_format_1(self) -> None:
+        """A worker of that release writes nothing while somebody else has its lease."""
+        await self._redis.write(Plan().add("SET", f"{self._key}:lease", "format 2"))
 
     async def recall_unposted(self) -> None:
         """For books that have forgotten marks which they once had."""
