@@ -3,7 +3,6 @@
 from collections.abc import AsyncIterator, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -95,12 +94,14 @@ class _Window:
         self._shard, self._first, self._reach = shard, first, reach
         self.sections = _sections(shard, first - reach[0] * DAY, last + reach[1] * DAY)
         self.histories: dict[str, _History] = {}
-        self._is_whole_to = cache(self._has_all_as_far_as)
+        self._whole: dict[date, bool] = {}
 
-    def _has_all_as_far_as(self, day: date) -> bool:
-        span = sorted((day, self._first))
-        known = not self._shard.missing_months(*span)
-        return known and _sections(self._shard, *span) <= self.sections
+    def _is_whole_to(self, day: date) -> bool:
+        if day not in self._whole:
+            span = sorted((day, self._first))
+            known = not self._shard.missing_months(*span)
+            self._whole[day] = known and _sections(self._shard, *span) <= self.sections
+        return self._whole[day]
 
     def judge(self, point: str) -> Changed | None:
         """None if it takes a wider window, which the point's history is then told to reach for."""

@@ -150,7 +150,7 @@ async def follow_enrollments(
 ) -> None:
     books = shard.state.books
     changes = {
-        p: day for p, rows in stored.items() if (day := first_difference(old.get(p, ()), rows))
+        p: at for p, rows in stored.items() if (at := first_difference(old.get(p, ()), rows))
     }
     if not changes or (first := min(changes.values())) > date.max.toordinal():
         return

@@ -84,8 +84,10 @@ function own.mark_days(queue, meta, time, days, first, last)
   end
 end
 
-function own.mark_again(queue, meta, time)
-  for _, item in ipairs(redis.call('HKEYS', queue)) do own.mark(queue, meta, time, item) end
+function own.mark_again(queue, meta, time, more)
+  for _, items in ipairs({redis.call('HKEYS', queue), redis.call('SMEMBERS', KEYS[more])}) do
+    for _, item in ipairs(items) do own.mark(queue, meta, time, item) end
+  end
 end
 
 function own.done(queue, seen, item)

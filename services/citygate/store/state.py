@@ -134,13 +134,11 @@ class Write(Plan):
 
     def note_strangers(self, day: date, *, any_named: bool) -> None:
         """Whether the day's facts name an account in which no point was ever enrolled."""
-        place = (day.toordinal(),) if any_named else ()
-        self.add("ZADD" if any_named else "ZREM", self.key("strangers"), *place, day.isoformat())
+        self.add("SADD" if any_named else "SREM", self.key("strangers"), day.isoformat())
 
     def mark_days_of_strangers(self) -> None:
         """With all that is in the queue, which may be about to be found such a day."""
-        self._marking("mark_again", "cashout")
-        self._marking("mark_days", "cashout", self.place(self.key("strangers")), 0, "+inf")
+        self._marking("mark_again", "cashout", self.place(self.key("strangers")))
 
     def open_days(self, days: Iterable[date]) -> None:
         """An open day is tallied and calculated: it has begun, or has a read or a nomination."""

@@ -18,7 +18,7 @@ from citygate.runtime.system import Worker
 from citygate.store import ledger, review
 from citygate.store.audits import Audited, audited, record_audit
 from citygate.store.facts import FactReader
-from citygate.store.shards import EVERY_DAY, load_all
+from citygate.store.shards import EVERY_DAY, NEW_ACCOUNT, load_all
 from citygate.store.state import QUEUES, TRADES, State, Store
 
 _REST_IF_CHANGED, _REST_IF_NOT = 40, 100
@@ -101,7 +101,7 @@ async def _is_at_rest(store: Store, before: State, month: str) -> bool:
     reached = range(first_day(month).toordinal() - books.tariff.reach_days, last.toordinal() + 1)
     marked = (item for queue in state.queues.values() for item in queue)
     return (
-        not any(day == EVERY_DAY or day in reached for day in unposted)
+        not any(day in (EVERY_DAY, NEW_ACCOUNT) or day in reached for day in unposted)
         and not any(item == TRADES or month <= item <= str(last) for item in marked)
         and state.changed(month) == before.changed(month)
         and books.tariff is before.books.tariff
