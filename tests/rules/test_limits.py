@@ -9,7 +9,7 @@ import pytest
 from citygate.rules.limits import MAX_DAILY_THERMS, MAX_LISTED
 from citygate.rules.lines import restate
 from citygate.rules.tally import Tally
-from citygate.store.shards import TALLY
+from citygate.store.tallies import TALLY
 from citygate.tariffs.loading import shipped
 from tests import facts as f
 from tests.months import costs, settled_months

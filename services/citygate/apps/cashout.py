@@ -22,7 +22,7 @@ from citygate_contracts import topics
 router = Router("cashout")
 router.publisher(topics.SETTLEMENTS, topics.CASHOUTS, topics.BALANCES, topics.ALERTS)
 
-_ACCOUNT_DAYS_PER_STEP = 3000
+_ACCOUNT_DAYS_PER_STEP = 400
 Waits = dict[str, list[Waiting]]
 """By gas day."""
 
@@ -60,7 +60,11 @@ async def _cash_out(worker: Worker, marked: Sequence[date]) -> None:
     if ready := [day for day in done if day >= books.first_gas_day]:
         month, known = month_of(ready[0]), usage.known_accounts
         reference = await system.facts.reference(month, books.tariff, usage.uncounted, ready, known)
-        days = [Day(day, usage.tallies, reference, books.tariff, books.now) for day in ready]
+        days = [
+            Day(day, usage.tallies, reference, books.tariff, books.now, system.days.get(day))
+            for day in ready
+        ]
+        system.days.update({day.gas_day: day for day in days})
         entries, waiting = await _book(step, days, reference)
         await _publish_results(step, month, days, waiting)
         await _raise_alerts(step, days)

@@ -72,8 +72,11 @@ def dated(sections: Sections[V]) -> dict[date, Cells[V]]:
 
 
 async def store_reads(shard: Shard, arrived: Sections[Any], *, bulk: bool) -> None:
-    _, changed = await merge_cells(shard, READS, storable(shard, arrived))
+    olds, changed = await merge_cells(shard, READS, storable(shard, arrived))
     held = {day: cells for day, cells in changed.items() if shard.holds(day[:7])}
-    await follow_reads(shard, StoredReads(shard), dated(held), bulk=bulk)
+    stored = StoredReads(shard)
+    for day, cells in () if bulk else held.items():
+        stored.know(date.fromisoformat(day), cells, olds[day])
+    await follow_reads(shard, stored, dated(held), bulk=bulk)
     for month in sorted({day[:7] for day in arrived if not shard.holds(day[:7])}):
         await hold_for(shard, month, dated({d: c for d, c in arrived.items() if d[:7] == month}))

@@ -1,6 +1,6 @@
 """Answering the rules' requests for reads from a shard, with few round trips."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, TypeVar
 
@@ -15,7 +15,7 @@ Overlay = Mapping[date, Mapping[str, Reads]]
 
 _CACHED_READS = 100_000
 _FEW_POINTS = 200
-_GUESSED_POINTS, _GUESSED_DAYS = 16, 3 * DAY
+_GUESSED_POINTS, _GUESSED_DAYS = 4, 3 * DAY
 
 
 class StoredReads:
@@ -30,8 +30,11 @@ class StoredReads:
     def _lacks(self, day: date, points: Collection[str] | None) -> bool:
         if day in self._whole or not self._shard.has(READS, day.isoformat()):
             return False
-        known = self._some.get(day, {})
-        return points is None or any(point not in known for point in points)
+        return points is None or not all(map(self._some.get(day, {}).__contains__, points))
+
+    def know(self, day: date, points: Iterable[str], cells: Mapping[str, Reads]) -> None:
+        """What is stored of these points."""
+        self._some.setdefault(day, {}).update({**dict.fromkeys(points, ()), **cells})
 
     async def load(self, needs: Sequence[Need]) -> None:
         many = max(self._shard.meta.points // 3, _FEW_POINTS)
@@ -47,7 +50,11 @@ class StoredReads:
                 for near in days_from(day - _GUESSED_DAYS, day + _GUESSED_DAYS):
                     if (some := wanted.setdefault(near, set())) is not None:
                         some.update(points)
-        wanted = {day: points for day, points in wanted.items() if self._lacks(day, points)}
+        wanted = {
+            day: points and points.difference(self._some.get(day, ()))
+            for day, points in wanted.items()
+            if self._lacks(day, points)
+        }
         found = await self._shard.fetch(READS, {d.isoformat(): p for d, p in wanted.items()})
         for day, asked in wanted.items():
             if asked is None:
@@ -57,9 +64,7 @@ class StoredReads:
                     cells if all(cells.values()) else {p: c for p, c in cells.items() if c}
                 )
             else:
-                self._some.setdefault(day, {}).update(
-                    dict.fromkeys(asked, ()) | found[day.isoformat()]
-                )
+                self.know(day, asked, found[day.isoformat()])
 
     def forget_oldest(self) -> None:
         while sum(map(len, self._whole.values())) > _CACHED_READS:

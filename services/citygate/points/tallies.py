@@ -11,6 +11,7 @@ from citygate.rules.reads import Lookup
 from citygate.rules.roster import Enrollments, Roster, first_difference, terms_on
 from citygate.rules.tally import POINTS, Tally
 from citygate.rules.usage import count, days_touched
+from citygate.store.failures import reading
 from citygate.store.shards import ENROLLMENTS, Shard
 from citygate.store.state import State
 from citygate.store.usage import is_counted
@@ -66,15 +67,16 @@ async def _retally(
         return
     everyone = {point for day in days for point in touched[day]}
     found, tallies = await asyncio.gather(
-        shard.fetch(ENROLLMENTS, {"": everyone}), shard.tallies(days)
+        shard.fetch(ENROLLMENTS, {"": everyone}), shard.stored_tallies(days)
     )
-    before = found[""]
-    lookups = [
-        (count(day, roster, books.tariff, books.first_gas_day, touched[day]), overlay)
-        for day in days
-        for rows, overlay in ((before, {}), ({**before, **enrollments}, reads))
-        for roster in [Roster({point: rows[point] for point in touched[day] if point in rows})]
-    ]
+    before, lookups = found[""], []
+    after = {**before, **enrollments}
+    for day in days:
+        points = touched[day]
+        was = Roster({point: before[point] for point in points if point in before})
+        now = Roster({p: after[p] for p in points if p in after}) if enrollments else was
+        for roster, overlay in ((was, {}), (now, reads)):
+            lookups.append((count(day, roster, books.tariff, books.first_gas_day, points), overlay))
     counts = await stored.run_all(lookups)
     room = _tallies_per_write(shard)
     for day, old, new in zip(days, counts[::2], counts[1::2], strict=True):
@@ -83,7 +85,8 @@ async def _retally(
         elif isinstance(old, ArchivedError) or day not in tallies or (old != new and not room):
             shard.expire(day, day)
         elif old != new:
-            tallies[day].replace(touched[day], old, new)
+            with reading("a day's tally"):
+                tallies[day].replace(touched[day], old, new)
             shard.put_tally(day, tallies[day])
             room -= 1
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Any
 
 from citygate.rules import tally as t
@@ -108,7 +109,7 @@ def day_alerts(
         ("incomplete_intervals", t.PART_DAYS, "part_day"),
     ):
         if count := tally.total(column):
-            yield from alerts(code, on, tally.noted(what), count)
+            yield from alerts(code, on, tally.noted(what, most=MAX_EXAMPLES), count)
     yield from alerts("no_nomination", on, sorted(day.imbalances.keys() - day.nominations.keys()))
     # One alert for the day, though the fees service books its charges.
     charges = [line for line in charges_of(day) if line.missing]
@@ -139,10 +140,13 @@ def outage_alerts(last_booked: Day) -> Iterator[Alert]:
                 yield from alerts(code, account_id, points, row[column], days=days, **words)
 
 
-def price_alerts(prices: Prices, first_gas_day: date) -> Iterator[Alert]:
+@lru_cache(maxsize=1)
+def price_alerts(prices: Prices, first_gas_day: date) -> tuple[Alert, ...]:
     negative = [row for row in prices.rows if min(row.midpoint, row.low or 0, row.high or 0) < 0]
-    yield from by_index_and_month("negative_price", negative, first_gas_day)
-    yield from by_index_and_month("implausible_price", per_therm_prices(prices.rows), first_gas_day)
+    return (
+        *by_index_and_month("negative_price", negative, first_gas_day),
+        *by_index_and_month("implausible_price", per_therm_prices(prices.rows), first_gas_day),
+    )
 
 
 def by_index_and_month(code: str, rows: Sequence[IndexPrice], since: date) -> Iterator[Alert]:

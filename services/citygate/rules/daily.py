@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -80,6 +81,12 @@ def is_cashed_out(
     )
 
 
+class _Result(NamedTuple):
+    position: Position
+    account: AccountDay
+    working: Working
+
+
 class Day:
     """One gas day of the pool, as of `now`."""
 
@@ -90,7 +97,9 @@ class Day:
         reference: Reference,
         tariff: Tariff,
         now: datetime | None,
+        earlier: "Day | None" = None,
     ) -> None:
+        """An account that is just as it was in `earlier` is not worked out again."""
         self.gas_day = gas_day
         self.tallies, self.tally = tallies, tallies[gas_day]
         self.waits_for = reference.waits_for(gas_day.isoformat())
@@ -102,16 +111,53 @@ class Day:
         self._scaled = scaled_estimates(gas_day, tallies, tariff)
         self._waived = reference.waived(gas_day, "cashout_tiers")
 
+        given = reference.nominations.get(gas_day)
+        self._setting = given, self.booked, self.notices, self._waived, self.waits_for
+        if earlier and not (
+            earlier.terms is self.terms
+            and earlier.reference.prices is reference.prices
+            and earlier._setting == self._setting
+        ):
+            earlier = None
+
         present = self.tally.accounts.keys() | (self.nominations.keys() & reference.known_accounts)
-        positions = [self._position(account_id) for account_id in sorted(present)]
+        self._usages = {account_id: self._usage(account_id) for account_id in sorted(present)}
+        alike = {
+            account_id: earlier._results[account_id]
+            for account_id, usage in self._usages.items()
+            if earlier and earlier._usages.get(account_id) == usage
+        }
+        positions = [alike[a].position if a in alike else self._position(a) for a in self._usages]
         self.imbalances = {each.account_id: each.imbalance for each in positions}
         self.pool = Imbalance(
             sum((each.imbalance.therms for each in positions), NO_THERMS),
             sum((each.imbalance.base_therms for each in positions), NO_THERMS),
         )
-        results = [self._cash_out(position) for position in positions]
-        self.accounts = [account for account, _ in results]
-        self.cashouts = [line for _, line in results]
+        adjustment = self.terms.automatic_adjustment
+        tolerance = adjustment.pool_tolerance if adjustment else None
+        self._pool_test = tolerance is not None and (
+            self.pool.exceeds(tolerance, self.terms),
+            self.pool.direction,
+        )
+        if earlier and earlier._pool_test != self._pool_test:
+            alike = {}
+        self._results: dict[str, _Result] = {
+            each.account_id: alike.get(each.account_id) or self._cash_out(each)
+            for each in positions
+        }
+        self.accounts = [each.account for each in self._results.values()]
+        period = gas_day.isoformat()
+        self.cashouts = [
+            Line(
+                "daily_cashout",
+                name,
+                period,
+                account.amount,
+                partial(working.detail, self.pool),
+                account.missing,
+            )
+            for name, (_, account, working) in self._results.items()
+        ]
         """One for every account, booked or not; a carried day's amount is zero."""
 
     @property
@@ -123,6 +169,11 @@ class Day:
         """Whether it would come out otherwise if more accounts were known."""
         named = {*self.nominations, *(each.account_id for each in self.notices if each.account_id)}
         return not named <= self.reference.known_accounts
+
+    def _usage(self, account_id: str) -> tuple[object, ...]:
+        """All that the account's day takes from the tally."""
+        late = self.tally.examples.get(f"late/{account_id}")
+        return self.tally.accounts.get(account_id), self._scaled.get(account_id), late
 
     def _position(self, account_id: str) -> Position:
         terms = self.terms
@@ -148,7 +199,7 @@ class Day:
             imbalance=Imbalance(delivered - adjusted, base),
         )
 
-    def _cash_out(self, position: Position) -> tuple[AccountDay, Line]:
+    def _cash_out(self, position: Position) -> _Result:
         account_id, imbalance, terms = position.account_id, position.imbalance, self.terms
         notices = covering(self.notices, account_id, imbalance.direction)
         regime = regime_under(notices, imbalance.direction)
@@ -183,7 +234,6 @@ class Day:
         working = Working(
             terms=terms,
             position=position,
-            pool=self.pool,
             notices=self.notices,
             regime=regime,
             adjustment=adjustment,
@@ -192,8 +242,7 @@ class Day:
             priced=priced,
             cashed=cashed,
         )
-        period = self.gas_day.isoformat()
-        return account, Line("daily_cashout", account_id, period, amount, working.detail, missing)
+        return _Result(position, account, working)
 
     def _priced(self, position: Position, regime: Regime) -> list[PricedSlice]:
         imbalance, terms = position.imbalance, self.terms

@@ -1,8 +1,9 @@
 """The `detail` of a daily cashout: all that is needed to redo its sum by hand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
+
+from msgspec import Struct
 
 from citygate.rules.amounts import plain
 from citygate.rules.lines import Detail
@@ -15,13 +16,11 @@ from citygate_contracts import OfoNotice
 from citygate_contracts.fields import Direction, Regime
 
 
-@dataclass(frozen=True, kw_only=True)
-class Working:
+class Working(Struct, frozen=True, kw_only=True):
     """What the rule in `daily` looked at and decided for one account. Nothing is decided here."""
 
     terms: Terms
     position: Position
-    pool: Imbalance
     notices: Sequence[OfoNotice]
     regime: Regime
     adjustment: AutomaticAdjustment | None
@@ -30,7 +29,7 @@ class Working:
     priced: Sequence[PricedSlice]
     cashed: Decimal
 
-    def detail(self) -> Detail:
+    def detail(self, pool: Imbalance) -> Detail:
         terms, position, imbalance = self.terms, self.position, self.position.imbalance
         table, tiers = terms.table(self.regime, self._side)
         return {
@@ -49,7 +48,7 @@ class Working:
             ],
             "tier_basis": terms.tier_basis,
             "base_therms": str(imbalance.base_therms),
-            "automatic_adjustment": self.adjustment and self._bands(self.adjustment),
+            "automatic_adjustment": self.adjustment and self._bands(self.adjustment, pool),
             **({"carried_whole": True} if carries_whole(tiers) else {}),
             "cashed_therms": str(self.cashed),
             "carried_therms": str(imbalance.therms - self.cashed),
@@ -75,7 +74,7 @@ class Working:
             for each in self.position.nominations
         ]
 
-    def _bands(self, adjustment: AutomaticAdjustment) -> Detail:
+    def _bands(self, adjustment: AutomaticAdjustment, pool: Imbalance) -> Detail:
         account_band = self.position.imbalance.band(adjustment.account_tolerance, self.terms)
         detail: Detail = {
             **bound_detail(adjustment.account_tolerance, "account_tolerance"),
@@ -85,9 +84,9 @@ class Working:
         if adjustment.pool_tolerance is not None:
             detail |= {
                 **bound_detail(adjustment.pool_tolerance, "pool_tolerance"),
-                "pool_imbalance_therms": str(self.pool.therms),
-                "pool_base_therms": str(self.pool.base_therms),
-                "pool_band_therms": str(self.pool.band(adjustment.pool_tolerance, self.terms)),
+                "pool_imbalance_therms": str(pool.therms),
+                "pool_base_therms": str(pool.base_therms),
+                "pool_band_therms": str(pool.band(adjustment.pool_tolerance, self.terms)),
             }
         return detail
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from statistics import median_low
 
 from citygate.rules import tally as t
@@ -65,13 +66,16 @@ def _spikes(prices: Prices) -> Iterator[IndexPrice]:
                 yield row
 
 
-def odd_prices(day: Day) -> list[str]:
-    on, near = day.gas_day, 30 * DAY
-    rows = (row for row in day.reference.prices.rows if abs(row.flow_start - on) <= near)
-    prices = Prices(rows)
+@lru_cache(maxsize=64)
+def _odd_prices(all_prices: Prices, on: date) -> list[str]:
+    prices = Prices(row for row in all_prices.rows if abs(row.flow_start - on) <= 30 * DAY)
     odd = [*_spikes(prices), *filter(_is_outside_its_range, prices.rows)]
     own = (row for row in odd if row.flow_start <= on <= row.last_flow_day)
     return sorted({f"{row.index} (${row.midpoint}/Dth)" for row in own})
+
+
+def odd_prices(day: Day) -> list[str]:
+    return list(_odd_prices(day.reference.prices, day.gas_day))
 
 
 def suspects(day: Day, controls: Controls) -> list[str]:
@@ -171,13 +175,19 @@ def odd_rates(
             before[name] = month, rate
 
 
+@lru_cache(maxsize=1)
+def _price_doubts(prices: Prices, since: date) -> tuple[Alert, ...]:
+    outside = list(filter(_is_outside_its_range, prices.rows))
+    return (
+        *by_index_and_month("high_price", list(_spikes(prices)), since),
+        *by_index_and_month("price_outside_range", outside, since),
+    )
+
+
 def input_doubts(
     reference: Reference, known: Collection[str], tariff: Tariff, since: date, now: datetime | None
 ) -> Iterator[Alert]:
-    prices = reference.prices
-    yield from by_index_and_month("high_price", list(_spikes(prices)), since)
-    outside = list(filter(_is_outside_its_range, prices.rows))
-    yield from by_index_and_month("price_outside_range", outside, since)
+    yield from _price_doubts(reference.prices, since)
     for account_id in sorted({each.account_id for each in reference.waivers} - set(known)):
         days = {str(e.gas_day): None for e in reference.waivers if e.account_id == account_id}
         yield from alerts("unknown_waiver_account", account_id, days)

@@ -1,9 +1,10 @@
 """Where an account stands on a gas day: what it delivered against what it used."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple, get_args
+
+from msgspec import Struct
 
 from citygate.rules.amounts import exact_therms
 from citygate.rules.notation import Bound
@@ -30,8 +31,7 @@ class Imbalance(NamedTuple):
         return abs(self.therms) > self.band(tolerance, terms)
 
 
-@dataclass(frozen=True)
-class Position:
+class Position(Struct, frozen=True):
     account_id: str
     points: int
     estimated_points: int

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterable
 from operator import add, sub
-from typing import Self
+from typing import Any, Self
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 # The columns of an account's row. Gas is in millitherms; the rest count points.
 (
@@ -49,13 +50,16 @@ class Tally(Struct, array_like=True):
             del points[last]
             points[point] = note
 
-    def noted(self, what: str, account_id: str | None = None) -> list[str]:
+    def noted(self, what: str, account_id: str | None = None, most: int | None = None) -> list[str]:
         if account_id is None:
-            groups = [own for key, own in self.examples.items() if key.startswith(f"{what}/")]
+            prefix = f"{what}/"
+            groups = [own for key, own in self.examples.items() if key.startswith(prefix)]
         else:
             groups = [self.examples.get(f"{what}/{account_id}", {})]
-        notes = sorted(pair for points in groups for pair in points.items())
-        return [f"{point} ({note})" if note else point for point, note in notes]
+        notes: dict[str, str] = {}
+        for own in groups:
+            notes |= own
+        return [f"{p} ({notes[p]})" if notes[p] else p for p in sorted(notes)[:most]]
 
     def total(self, column: int) -> int:
         return sum(row[column] for row in self.accounts.values())
@@ -83,6 +87,18 @@ class Tally(Struct, array_like=True):
             for point, note in noted.items():
                 what, account_id = key.split("/", 1)
                 self.note(what, account_id, point, note)
+
+    def with_part(self, old: "Tally", new: "Tally") -> "Tally":
+        """A sum of tallies, once some rows of one of them have changed."""
+        total = Tally(*(dict[Any, Any](table) for table in astuple(self)))
+        total._move(old, -1)
+        total._move(new, 1)
+        for key in old.examples.keys() | new.examples.keys():
+            gone, noted = old.examples.get(key, ()), total.examples.pop(key, {})
+            kept = {point: note for point, note in noted.items() if point not in gone}
+            if noted := kept | new.examples.get(key, {}):
+                total.examples[key] = noted
+        return total
 
     @classmethod
     def sum(cls, tallies: Iterable["Tally"]) -> Self:

@@ -75,10 +75,11 @@ def count(
                 _flag(tally, t.ESTIMATED, "estimated", absent, membership)
     counted = len(roster.on(day)) - len(silent)
     silent |= _count_others(tally, with_reads, reads, day, tariff)
-    for point, guess in (yield from estimate(day, silent, tariff)):
+    for point, guess in (yield from estimate(day, silent, tariff)) if silent else ():
         _count_estimate(tally, point, silent[point], guess, reads.get(point, ()), day, tariff)
     no_amr = silent.keys() | {point for point in with_reads if not has_amr(reads[point])}
-    yield from _count_outages(tally, no_amr, roster, day, tariff, first_gas_day)
+    if no_amr:
+        yield from _count_outages(tally, no_amr, roster, day, tariff, first_gas_day)
 
     for point in reads.keys() - roster.on(day).keys() if counted < len(reads) else ():
         if best(reads[point]):
@@ -92,7 +93,7 @@ def count(
     if before is None:
         _, before = _actual_usage(day - DAY, (yield day - DAY, only) if usage else {}, tariff)
     doubtful = worth_a_look(usage, before)
-    for point, reason in (yield from odd_reads(day, doubtful, tariff)).items():
+    for point, reason in (yield from odd_reads(day, doubtful, tariff)).items() if doubtful else ():
         tally.note("odd", "", point, reason)
     return tally
 

@@ -6,15 +6,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
+from cachetools import LRUCache
+
 from citygate.messaging.journal import Journal, read_journal
 from citygate.messaging.kafka import Kafka
 from citygate.messaging.layout import notices
+from citygate.rules.daily import Day
 from citygate.runtime.backlog import Backlog
 from citygate.settings import Settings
 from citygate.store.facts import FactReader
 from citygate.store.state import Mark, State, Store, Write
 from citygate.store.steps import Step
 from citygate.store.usage import UsageReader
+
+_ACCOUNT_DAYS_KEPT = 10_000
+
+
+def _size(day: Day) -> int:
+    return min(len(day.accounts) + 100, _ACCOUNT_DAYS_KEPT)
 
 
 class System:
@@ -25,6 +34,8 @@ class System:
         self.backlog = Backlog(kafka, store)
         self.facts = FactReader(store)
         self.usage = UsageReader(store)
+        self.days: LRUCache[date, Day] = LRUCache(_ACCOUNT_DAYS_KEPT, _size)
+        """As they were last calculated."""
         self.last_journal: Journal | None = None
         self._reading = asyncio.Lock()
         self.nearby: dict[str, Worker] = {}

@@ -2,12 +2,20 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
 from cachetools import LRUCache
 
-from citygate.rules.reference import FIELDS, Reference, Versions, prices_from, standing
+from citygate.rules.reference import (
+    FIELDS,
+    Reference,
+    Versions,
+    prices_from,
+    standing,
+    without_aliases,
+)
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Version, merge
 from citygate.store.connection import Plan
@@ -94,7 +102,7 @@ class FactReader:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._cache: LRUCache[tuple[str, Tariff], _Section] = LRUCache(
+        self._cache: LRUCache[tuple[str, Tariff, str], _Section] = LRUCache(
             _CACHED_FACTS, lambda section: min(section.facts + 10, _CACHED_FACTS // 2)
         )
 
@@ -104,19 +112,38 @@ class FactReader:
             return {key: _VERSION.decode(raw) for key, raw in stored.items()}
 
     async def _built(
-        self, builders: Mapping[str, Callable[[Versions], Any]], tariff: Tariff
+        self, builders: Mapping[str, Callable[[Versions], Any]], tariff: Tariff, purpose: str = ""
     ) -> dict[str, Any]:
         counters = await self._store.redis.fields(self._store.key("fact-versions"), list(builders))
         built = {}
         for (section, build), counter in zip(builders.items(), counters, strict=True):
-            cached = self._cache.get((section, tariff))
+            cached = self._cache.get((section, tariff, purpose))
             if not cached or cached.counter != counter:
                 versions = await self.versions(section) if counter else {}
                 with reading(f"facts of {section}"):
                     cached = _Section(counter, len(versions), build(versions))
-                self._cache[section, tariff] = cached
+                self._cache[section, tariff, purpose] = cached
             built[section] = cached.built
         return built
+
+    async def customers(self, months: Sequence[str], tariff: Tariff) -> dict[str, list[Any]]:
+        """The capacity customers of each."""
+        sections = [f"capacity-customers:{month}" for month in months]
+        listed = partial(standing, "capacity-customers")
+        built = await self._built(dict.fromkeys(sections, listed), tariff)
+        return dict(zip(months, built.values(), strict=True))
+
+    async def price_conflicts(self, tariff: Tariff) -> list[str]:
+        """Two names of one index conflict too, and only the tariff knows which names those are."""
+
+        def keys(versions: Versions) -> list[str]:
+            return sorted(
+                k for k, each in without_aliases(versions, tariff).items() if each.conflict
+            )
+
+        return list(
+            (await self._built({"index-prices": keys}, tariff, "conflicts"))["index-prices"]
+        )
 
     async def reference(
         self,

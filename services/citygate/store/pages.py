@@ -8,9 +8,8 @@ and `bytes`, their size before compression.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, MutableMapping, Sequence
-from itertools import compress, count, repeat
+from itertools import count, repeat
 from math import gcd
-from operator import ne
 from typing import Any, Generic, TypeVar
 from zlib import crc32
 
@@ -115,7 +114,7 @@ class Section(Generic[V]):
         self._ids: dict[int, bytes] = {}
         self._cells: dict[int, bytes] = {}
         self._held: set[int] = set()
-        """Every page that holds one of the points, and any in which an id merely contains one."""
+        """Every page that holds one of the points."""
 
     def ask(self, plan: Plan) -> None:
         if self._points is None:
@@ -135,13 +134,17 @@ class Section(Generic[V]):
             return _decoded(ids, cells, self._table.decoder_of_many)
         self._ids = dict(zip(map(int, fields), ids, strict=True))
         self._cells = dict(zip(self._ids, cells, strict=True))
+        found: dict[str, Cell[V]] = {}
+        raws: dict[int, list[msgspec.Raw]] = {}
         # Most reads are new, and searching a page's ids is far quicker than decoding it.
-        numbers = [each % self._count for each in self._hashes]
-        places = map(bytes.rfind, map(self._ids.get, numbers, repeat(b"")), self._names)
-        self._held = set(compress(numbers, map(ne, places, repeat(-1))))
-        if not (raws := self._undecoded(self._held)):
-            return {}
-        return {point: self._table.decode(raws[point]) for point in self._points if point in raws}
+        for point, name, each in zip(self._points, self._names, self._hashes, strict=True):
+            ids_of_page = self._ids.get(number := each % self._count, b"")
+            if name in ids_of_page and name in (names := ids_of_page.split(b"\n")):
+                if number not in raws:
+                    raws[number] = _UNDECODED.decode(_array(len(names) - 1, [self._cells[number]]))
+                found[point] = self._table.decode(raws[number][names.index(name)])
+        self._held = set(raws)
+        return found
 
     def _undecoded(self, numbers: Collection[int]) -> dict[str, Any]:
         ids, cells = map(self._ids.__getitem__, numbers), map(self._cells.__getitem__, numbers)

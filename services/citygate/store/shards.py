@@ -1,7 +1,7 @@
 """Service points' facts and tallies. Points are spread over shards, and a shard changes as one."""
 
 import asyncio
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date
 from secrets import token_hex
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ from citygate.store.connection import Plan
 from citygate.store.failures import reading
 from citygate.store.pages import Section, Table, points_of
 from citygate.store.state import State, Store
+from citygate.store.tallies import StoredTally, compressed, decoded, opened
 
 V = TypeVar("V")
 
@@ -31,7 +32,6 @@ LEASE_MS = 4000
 WATCH, EVERY_DAY, NEW_ACCOUNT = 0, -1, -2
 
 _encode = msgspec.msgpack.Encoder().encode
-TALLY = msgspec.json.Decoder(Tally)
 
 
 READS: Table[Quantity] = Table("reads", Cell[Quantity])
@@ -213,12 +213,23 @@ class Shard:
         self.meta.fresh -= days
         self.unposted |= days
 
-    async def tallies(self, days: Sequence[date]) -> dict[date, Tally]:
+    async def _tallies(self, days: Sequence[date], read: Callable[[bytes], V]) -> dict[date, V]:
         found = await self._redis.fields(self._key, [day.isoformat() for day in days])
         with reading("a day's tally"):
-            return {day: TALLY.decode(raw) for day, raw in zip(days, found, strict=True) if raw}
+            return {day: read(raw) for day, raw in zip(days, found, strict=True) if raw}
 
-    def put_tally(self, day: date, tally: Tally) -> None:
+    async def tallies(self, days: Sequence[date]) -> dict[date, Tally]:
+        return await self._tallies(days, decoded)
+
+    async def stored_tallies(self, days: Sequence[date]) -> dict[date, StoredTally]:
+        return await self._tallies(days, opened)
+
+    async def compress_tallies(self, days: Sequence[date]) -> None:
+        for day, raw in (await self._tallies(days, bytes)).items():
+            if (smaller := compressed(raw)) != raw:
+                self._plan.add("HSET", self._key, day.isoformat(), smaller)
+
+    def put_tally(self, day: date, tally: Tally | StoredTally) -> None:
         self._plan.add("HSET", self._key, day.isoformat(), msgspec.json.encode(tally))
         self.meta.fresh.add(day.toordinal())
         self.unposted.add(day.toordinal())

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import chain
+from operator import attrgetter
+from typing import NamedTuple
 
-import msgspec
 from cachetools import LRUCache
 
 from citygate.rules.calendar import DAY
@@ -14,19 +15,12 @@ from citygate.rules.estimates import scaled_from
 from citygate.rules.month import Books
 from citygate.rules.tally import Tally
 from citygate.store.failures import reading
-from citygate.store.shards import META, TALLY, ShardMeta
+from citygate.store.shards import META, ShardMeta
 from citygate.store.state import State, Store
+from citygate.store.tallies import StoredTally, decoded, opened
 
-_CACHED_BYTES = 2 * 2**20
-"""Of tallies as they are stored. In memory they take about ten times as much."""
-
-
-class _PoolOnly(msgspec.Struct, array_like=True):
-    accounts: msgspec.Raw
-    pool: dict[int, int]
-
-
-_POOL = msgspec.json.Decoder(_PoolOnly)
+_CACHED_BYTES = 6 * 2**20
+"""Of tallies as they are stored. In memory they take about eight times as much."""
 
 
 @dataclass(frozen=True)
@@ -74,30 +68,34 @@ def uncounted(
     return lacking
 
 
-def _cached_size(entry: tuple[int, Tally]) -> int:
-    return min(entry[0] + 100, _CACHED_BYTES // 2)
+class _Sum(NamedTuple):
+    raws: list[bytes | None]
+    """By shard."""
+    opened: dict[int, StoredTally]
+    total: Tally
+
+    @property
+    def size(self) -> int:
+        return min(sum(len(raw or b"") for raw in self.raws) + 100, _CACHED_BYTES // 2)
 
 
 class UsageReader:
-    """Adds up the shards' tallies. Most are as they were at the last reading, and are kept."""
+    """Adds up the shards' tallies. A day's sum is kept, and moved by the rows that change."""
 
-    def __init__(self, store: Store, days_kept: int = 0) -> None:
-        """`days_kept` is for a reader of whole months, which keeps their sums too."""
+    def __init__(self, store: Store, _: int = 0) -> None:
         self._store = store
-        self._sums: LRUCache[date, tuple[list[bytes], Tally]] = LRUCache(days_kept)
-        self._parts: LRUCache[bytes, tuple[int, Tally]] = LRUCache(_CACHED_BYTES, _cached_size)
+        self._sums: LRUCache[date, _Sum] = LRUCache(_CACHED_BYTES, attrgetter("size"))
 
-    def _part(self, raw: bytes) -> Tally:
-        if not (cached := self._parts.get(raw)):
-            cached = self._parts[raw] = len(raw), TALLY.decode(raw)
-        return cached[1]
-
-    def _sum(self, day: date, raws: list[bytes]) -> Tally:
-        if (kept := self._sums.get(day)) and kept[0] == raws:
-            return kept[1]
-        total = Tally.sum(map(self._part, raws))
-        if self._sums.maxsize:
-            self._sums[day] = raws, total
+    def _sum(self, day: date, raws: list[bytes | None]) -> Tally:
+        if kept := self._sums.get(day):
+            total, parts = kept.total, dict(kept.opened)
+            for number, (old, new) in enumerate(zip(kept.raws, raws, strict=True)):
+                if old != new:
+                    was, parts[number] = parts.get(number) or opened(old), opened(new)
+                    total = total.with_part(*was.differences(parts[number]))
+        else:
+            total, parts = Tally.sum(map(decoded, filter(None, raws))), {}
+        self._sums[day] = _Sum(raws, parts, total)
         return total
 
     async def read(
@@ -124,11 +122,11 @@ class UsageReader:
         pending, tallies = set(filter(is_pending, days)), {}
         with reading("a day's tally"):
             for at, day in enumerate(span, 1):
-                raws = [raw for reply in replies if (raw := reply[at])]
+                raws = [reply[at] for reply in replies]
                 if at <= len(days) and (even_pending or day not in pending):
                     tallies[day] = self._sum(day, raws)
                 else:
-                    tallies[day] = Tally.sum(Tally(pool=_POOL.decode(raw).pool) for raw in raws)
+                    tallies[day] = Tally.sum(Tally(pool=opened(raw).pool) for raw in raws)
         frozen = dict(chain.from_iterable(frozen_days(meta, span).items() for meta in metas))
         known = frozenset(chain.from_iterable(meta.accounts for meta in metas))
         return Usage(tallies, pending, known, uncounted(days, tallies, frozen))

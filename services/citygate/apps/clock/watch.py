@@ -11,7 +11,6 @@ from citygate.rules.alerts import price_alerts
 from citygate.rules.calendar import month_of
 from citygate.rules.doubts import input_doubts, odd_rates
 from citygate.rules.month import Books
-from citygate.rules.reference import prices_from, without_aliases
 from citygate.runtime.decisions import follow_decisions
 from citygate.runtime.rounds import RETRY_SECONDS
 from citygate.runtime.system import System, Worker
@@ -58,13 +57,11 @@ async def review_inputs(worker: Worker) -> None:
 
 
 async def _doubts(system: System, books: Books, accounts: set[str]) -> list[Alert]:
-    read, tariff, since = system.facts.reference, books.tariff, books.first_gas_day
-    reference = await read(month_of(since), tariff, {})
-    customers = {
-        each.month: (await read(each.month, tariff, {})).capacity_customers
-        for each in reference.transition_costs
-    }
+    tariff, since = books.tariff, books.first_gas_day
+    reference = await system.facts.reference(month_of(since), tariff, {})
+    customers = await system.facts.customers([e.month for e in reference.transition_costs], tariff)
     return [
+        *price_alerts(reference.prices, since),
         *input_doubts(reference, accounts, tariff, since, books.now),
         *odd_rates(reference, customers, tariff),
     ]
@@ -82,11 +79,8 @@ async def _input_alerts(system: System, state: State) -> list[Alert]:
     raised = []
     for name in INPUTS.keys() - {"index-prices"}:
         raised += await _conflicts(system, shards, name)
-    # Two names of one index conflict too, and only the tariff knows which names those are.
-    prices = without_aliases(await system.facts.versions("index-prices"), books.tariff)
-    clashes = sorted(key.replace("\x1f", " ") for key, each in prices.items() if each.conflict)
+    clashes = [key.replace("\x1f", " ") for key in await system.facts.price_conflicts(books.tariff)]
     raised += grouped("conflict", INPUTS["index-prices"].topic, clashes)
-    raised += price_alerts(prices_from(prices, books.tariff), books.first_gas_day)
     raised += await _doubts(
         system, books, {name for shard in shards for name in shard.meta.accounts}
     )
