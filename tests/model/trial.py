@@ -140,7 +140,6 @@ class Trial(ConsoleSteps):
         quiet = not self._waits_for_restore() and len(self.stack.entries())
         self.stack.stop()
         self._cli("rebuild")
-        self.archived.clear()
         self.stack.start(clock=None)
         await self.stack.settled()
         assert not quiet or len(self.stack.entries()) == quiet, "a rebuild changed a bill"

@@ -43,8 +43,8 @@ class Live(FolderSource):
     async def revisions(self, line_id):
         return [entry for entry in self.entries if entry.line_id == line_id]
 
-    async def entries_booked(self, since, until):
-        return [entry for entry in self.entries if since <= entry.booked_at < until]
+    async def entries_booked(self, since, until, wanted=bool):
+        return [e for e in self.entries if since <= e.booked_at < until and wanted(e.period)]
 
     async def operations(self):
         return self.state

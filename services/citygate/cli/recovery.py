@@ -20,6 +20,15 @@ def rebuild(
         list[str] | None,
         typer.Option(metavar="ID", help="Go on without this record, though it once counted."),
     ] = None,
+    retention_months: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=0,
+            help="Leave archived all but so many whole months.",
+            show_default="what was archived before",
+        ),
+    ] = None,
     kafka: KafkaOption = None,
     redis: RedisOption = None,
 ) -> None:
@@ -28,7 +37,9 @@ def rebuild(
 
     with progress_bar() as show:
         settings = settings_from(kafka=kafka, redis=redis)
-        done = on_system(settings, lambda system: rebuild.rebuild(system, show, drop or ()))
+        done = on_system(
+            settings, lambda system: rebuild.rebuild(system, show, drop or (), retention_months)
+        )
     print(
         f"Restored {counted(done.lines, 'ledger line')}, {counted(done.decisions, 'decision')} and "
         f"{counted(done.records, 'input record')}. The services can start."
@@ -91,12 +102,19 @@ def archive(
     kafka: KafkaOption = None,
     redis: RedisOption = None,
 ) -> None:
-    """Take old months' reads out of Redis. Daily totals and the ledger stay."""
+    """Take old months' reads and ledger entries out of Redis. Kafka keeps them."""
     from citygate.operations import archive
 
     settings = settings_from(kafka=kafka, redis=redis, retention_months=retention_months)
-    months = on_system(settings, lambda system: archive.archive(system, settings.retention_months))
-    print(f"Archived {', '.join(months)}." if months else "No month is past its retention.")
+    months, entries = on_system(
+        settings, lambda system: archive.archive(system, settings.retention_months)
+    )
+    if months:
+        print(f"Archived {', '.join(months)}.")
+    if entries:
+        print(f"Moved the workings of {entries:,} of the ledger's entries out of Redis.")
+    if not months and not entries:
+        print("No month is past its retention.")
 
 
 def restore(

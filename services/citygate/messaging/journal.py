@@ -55,6 +55,15 @@ class Delivered(Struct, tag="delivered"):
     entries: int
 
 
+class Archived(Struct, tag="archived"):
+    """What is out of Redis from here on."""
+
+    months: list[str]
+    """Those whose reads are."""
+    kept_from: str
+    """The ledger entries of every month before this one are."""
+
+
 Entry = (
     Opened
     | TariffApplied
@@ -64,6 +73,7 @@ Entry = (
     | PartitionsFixed
     | StoreClaimed
     | Delivered
+    | Archived
     | Decision
 )
 _DECODER = msgspec.json.Decoder(Entry)
@@ -84,6 +94,7 @@ class Journal:
     closes: dict[str, MonthClosed] = field(default_factory=dict)
     entries: list[Entered] = field(default_factory=list)
     delivered: int = 0
+    archived: Archived | None = None
     ends: Offsets = field(default_factory=dict)
     """How far it has been read."""
 
@@ -119,6 +130,8 @@ class Journal:
                     self.decisions.append(entry)
             case Delivered():
                 self.delivered = max(self.delivered, entry.entries)
+            case Archived():
+                self.archived = entry
             case Signed():
                 self.decisions.append(entry)
 

@@ -4,8 +4,10 @@ Topic names here and above have no prefix; it is added and removed at this bound
 """
 
 import asyncio
+from collections import deque
 from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, nullcontext, suppress
+from operator import attrgetter
 from typing import Any, Protocol
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
@@ -58,6 +60,13 @@ async def confirmed(sent: Iterable[asyncio.Future[Any]]) -> list[Any]:
         if isinstance(outcome, BaseException):
             raise outcome
     return outcomes
+
+
+def _is_due(spans: deque[range], offset: int) -> bool:
+    """Forgets the spans that lie before the offset."""
+    while spans and spans[0].stop <= offset:
+        spans.popleft()
+    return bool(spans) and offset in spans[0]
 
 
 class Kafka:
@@ -205,16 +214,43 @@ class Kafka:
         left = {native: bounds for native, bounds in left.items() if bounds[0] < bounds[1]}
         if not left:
             return
+        async with self._reading(left, aborted) as consumer:
+            while left:
+                for native, records in (await self._next_batches(consumer, left)).items():
+                    yield self.unprefixed(native.topic), records
+
+    async def read_spans(
+        self, spans: Mapping[Partition, Iterable[range]], *, aborted: bool = False
+    ) -> AsyncGenerator[tuple[str, Sequence[Record]], None]:
+        """Only these offsets, each once, with no reading of what lies far between them."""
+        due = {
+            self._native(p): deque(sorted(own, key=attrgetter("start"))) for p, own in spans.items()
+        }
+        left = {n: (own[0].start, max(each.stop for each in own)) for n, own in due.items() if own}
+        if not left:
+            return
+        async with self._reading(left, aborted) as consumer:
+            while left:
+                for native, records in (await self._next_batches(consumer, left)).items():
+                    wanted = [each for each in records if _is_due(due[native], each.offset)]
+                    after = records[-1].offset + 1
+                    if native in left and not _is_due(due[native], after) and due[native]:
+                        consumer.seek(native, due[native][0].start)
+                    if wanted:
+                        yield self.unprefixed(native.topic), wanted
+
+    @asynccontextmanager
+    async def _reading(
+        self, bounds: dict[Any, tuple[int, int]], aborted: bool
+    ) -> AsyncIterator[Any]:
         consumer = self._consumer(aborted)
         try:
             with explained(self.settings):
                 await consumer.start()
-                consumer.assign(list(left))
-                for native, (start, _) in left.items():
+                consumer.assign(list(bounds))
+                for native, (start, _) in bounds.items():
                     consumer.seek(native, start)
-            while left:
-                for native, records in (await self._next_batches(consumer, left)).items():
-                    yield self.unprefixed(native.topic), records
+            yield consumer
         finally:
             await close_quietly(consumer.stop())
 

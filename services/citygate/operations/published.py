@@ -10,10 +10,11 @@ from citygate.rules.lines import Booked
 from citygate.runtime.losses import out_of_step, supersedes
 from citygate.runtime.outputs import emitted, emitted_batches
 from citygate.runtime.system import System
-from citygate.store import alerts, ledger, monitoring
+from citygate.store import alerts, ledger, monitoring, packing, workings
 from citygate.store.outbox import Outbox
 from citygate.store.state import QUEUES
 from citygate.store.steps import Writes
+from citygate.store.workings import digest
 from citygate_contracts import Alert, DeadLetter, LedgerEntry, TradeDecision, topics
 
 _PERIOD = re.compile(r"(?:^|/)((?:19|2\d)\d\d-(?:0[1-9]|1[0-2])(?:-\d\d)?)$")
@@ -21,28 +22,35 @@ _PERIOD = re.compile(r"(?:^|/)((?:19|2\d)\d\d-(?:0[1-9]|1[0-2])(?:-\d\d)?)$")
 
 @dataclass
 class Restored:
-    lines: set[str] = field(default_factory=set)
+    lines: int = 0
     trades: set[str] = field(default_factory=set)
     dead_letters: set[str] = field(default_factory=set)
     """The ids of all that were ever published."""
 
 
-async def _entries(system: System, since: Offsets, aborted: bool) -> set[str]:
-    store, writes, lines = system.store, Writes(system.store), set()
+async def _entries(system: System, since: Offsets, aborted: bool, kept_from: str) -> int:
+    """Returns how many lines the store did not have. Before `kept_from` it gets only stubs."""
+    store, writes, lines = system.store, Writes(system.store), 0
     found = emitted_batches(system.kafka, LEDGERS, LedgerEntry, since=since, aborted=aborted)
     async for batch in found:
-        kept = await ledger.kept_entries(store, [entry.event_id for entry, _ in batch])
-        booked = await ledger.booked(store, {e.period for e, _ in batch if e.event_id not in kept})
+        kept = await workings.kept(store, [entry.event_id for entry, _ in batch])
+        periods = {entry.period for entry, _ in batch if entry.event_id not in kept}
+        booked = await ledger.booked(store, periods)
         for entry, record in batch:
-            if (raw := record.value or b"") == kept.get(entry.event_id):
-                continue
+            raw = record.value or b""
             if entry.event_id in kept:
-                if not since:
-                    # Both were published, and a subscriber keeps the first.
-                    continue
-                raise out_of_step(f"its {entry.event_id} is not the one that billing has seen")
-            ledger.keep_entry(write := await writes.room(), entry, raw)
+                # With no offsets to go by, both were published, and a subscriber keeps the first.
+                if since and digest(raw) != digest(kept[entry.event_id]):
+                    raise out_of_step(f"its {entry.event_id} is not the one that billing has seen")
+                continue
+            write = await writes.room()
+            if entry.period[:7] < kept_from and not aborted:
+                stub = workings.stub_of(raw, record.partition, record.offset)
+                workings.keep_stub(write, entry.event_id, stub)
+            else:
+                workings.keep(write, entry, raw)
             kept[entry.event_id], line = raw, Booked(entry.revision, entry.amount)
+            lines += entry.line_id not in booked
             # A line's revisions may lie on several partitions, and so come in any order.
             if line >= booked.get(entry.line_id, line):
                 booked[entry.line_id] = line
@@ -50,8 +58,8 @@ async def _entries(system: System, since: Offsets, aborted: bool) -> set[str]:
             if aborted:
                 ledger.emit_entry(write, entry, raw)
             write.mark_period(entry.period)
-            lines.add(entry.line_id)
         await writes.flush()
+        await packing.pack_periods(store, (each for each in periods if each[:7] < kept_from))
     return lines
 
 
@@ -103,14 +111,16 @@ async def _dead_letters(system: System, resolved: Container[str]) -> set[str]:
     return ids
 
 
-async def restore_published(system: System, since: Offsets, resolved: Container[str]) -> Restored:
+async def restore_published(
+    system: System, since: Offsets, resolved: Container[str], kept_from: str = ""
+) -> Restored:
     """Call it once the relays are fenced.
 
     What was only ever aborted has been seen by some subscribers, so it is sent again for the rest.
     """
     restored = Restored(dead_letters=await _dead_letters(system, resolved))
     for aborted in (False, True):
-        restored.lines |= await _entries(system, since, aborted)
+        restored.lines += await _entries(system, since, aborted, kept_from)
         restored.trades |= await _decisions(system, since, aborted)
     await _alerts(system, since)
     return restored

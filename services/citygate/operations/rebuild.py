@@ -3,23 +3,28 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from citygate.errors import RefusedError
 from citygate.messaging import journal
 from citygate.messaging.fencing import fence, why_no_fencing
 from citygate.messaging.gaps import check_nothing_lost
-from citygate.messaging.kafka import Kafka
+from citygate.messaging.kafka import Kafka, Offsets
 from citygate.messaging.layout import RELAYED, VIEWS
+from citygate.operations.archive import READ_TOPICS, archive_of
 from citygate.operations.published import restore_published
 from citygate.operations.rebuild_checks import Checked, check_before_rebuild, would_drop
+from citygate.operations.rebuild_reads import ReadWindow
 from citygate.operations.registry import SUBSCRIBERS
 from citygate.operations.replay import Progress, replay
 from citygate.points.counting import count_days
 from citygate.rules.calendar import days_from
 from citygate.runtime.decisions import follow_decisions
 from citygate.runtime.intake import Intake, IntakeStoppedError
+from citygate.runtime.router import Subscriber
 from citygate.runtime.system import System
 from citygate.store import healing
+from citygate.store.packing import pack_months
 from citygate.store.state import PUBLISHED, QUEUES, State, Write, record_offsets
 from citygate_contracts import DeadLetter, InvalidMessageError, decode
 
@@ -34,10 +39,10 @@ class Rebuilt:
 
 
 class _Replayed(Intake):
-    def __init__(self, system: System, topic: str, checked: Checked) -> None:
-        super().__init__(
-            system, topic, SUBSCRIBERS[topic], checked.journal.clock_at, checked.reported
-        )
+    def __init__(
+        self, system: System, checked: Checked, topic: str, subscriber: Subscriber
+    ) -> None:
+        super().__init__(system, topic, subscriber, checked.journal.clock_at, checked.reported)
         self._checked = checked
 
     async def set_aside(self, failed: Sequence[DeadLetter]) -> None:
@@ -62,20 +67,28 @@ async def _view_version(kafka: Kafka) -> int:
     return version
 
 
-async def _replay_inputs(system: System, checked: Checked, progress: Progress) -> int:
-    intakes, count = {topic: _Replayed(system, topic, checked) for topic in SUBSCRIBERS}, 0
-    try:
-        async for batch in replay(system.kafka, checked.ends, progress, "Replaying"):
-            await intakes[f"gas.{batch.name}"].take(batch.records, bulk=True)
-            count += len(batch.records)
-        for intake in (each for each in intakes.values() if each.in_hand):
-            await intake.take([], bulk=False)
-    except IntakeStoppedError as error:
-        raise RefusedError(
-            f"Many records cannot be stored ({error}). This is a fault in Citygate: report it, and "
-            "rebuild with the release that last ran."
-        ) from None
-    return count
+async def _replay(system: System, checked: Checked, ends: Offsets, progress: Progress) -> None:
+    intakes = {topic: _Replayed(system, checked, topic, own) for topic, own in SUBSCRIBERS.items()}
+    async for batch in replay(system.kafka, ends, progress, "Replaying"):
+        await intakes[f"gas.{batch.name}"].take(batch.records, bulk=True)
+        if batch.name == "nominations":
+            await pack_months(system.store, checked.archived.kept_from)
+    for intake in (each for each in intakes.values() if each.in_hand):
+        await intake.take([], bulk=False)
+
+
+async def _store_inputs(system: System, checked: Checked, progress: Progress) -> None:
+    books, archived = checked.books, checked.archived.months
+    ends = {at: end for at, end in checked.ends.items() if not archived or at[0] not in READ_TOPICS}
+    await _replay(system, checked, ends, progress)
+    if books.now:
+        write = Write(system.store)
+        write.set_clock(books.now, passes_deadline=True)
+        write.open_days(days_from(books.first_gas_day, books.tariff.gas_day_at(books.now)))
+        await system.store.commit(write)
+    if archived:
+        intake = partial(_Replayed, system, checked)
+        await ReadWindow(system, checked.reads, archived, intake).run(progress)
 
 
 def _clock_mode(checked: Checked, state: State) -> str:
@@ -85,20 +98,40 @@ def _clock_mode(checked: Checked, state: State) -> str:
     return checked.clock_mode or ("manual" if by_ticks else "wall" if now else "")
 
 
-async def rebuild(system: System, progress: Progress, drop: Collection[str] = ()) -> Rebuilt:
+async def rebuild(
+    system: System,
+    progress: Progress,
+    drop: Collection[str] = (),
+    retention_months: int | None = None,
+) -> Rebuilt:
     """What billing has seen comes first. Services refuse the store until the last step."""
-    checked, store = await check_before_rebuild(system, progress, drop), system.store
-    books, opened = checked.books, checked.journal.opened
+    checked = await check_before_rebuild(system, progress, drop, retention_months)
+    store, books, opened, archived = (
+        system.store,
+        checked.books,
+        checked.journal.opened,
+        checked.archived,
+    )
     if checked.clock_mode != checked.journal.clock_mode:
         await journal.append(system.kafka, journal.ClockModeSet(checked.clock_mode))
+    if archived != (checked.journal.archived or archive_of([])):
+        await journal.append(system.kafka, archived)
 
     await store.redis.delete_all()
     await store.create(opened.books_id, books, opened.shards, rebuilding=True)
     state, fenced = await store.state(), await _fence(system)
+    await store.set(kept_from=archived.kept_from)
     published = await system.kafka.ends(RELAYED, aborted=True)
-    restored = await restore_published(system, {}, checked.journal.resolved)
+    restored = await restore_published(system, {}, checked.journal.resolved, archived.kept_from)
     await follow_decisions(system)
-    records = await _replay_inputs(system, checked, progress)
+    try:
+        await _store_inputs(system, checked, progress)
+    except IntakeStoppedError as error:
+        raise RefusedError(
+            f"Many records cannot be stored ({error}). This is a fault in Citygate: report it, and "
+            "rebuild with the release that last ran."
+        ) from None
+    await pack_months(store, archived.kept_from)
     # Kafka may have been cleaning a topic even as it was read.
     await check_nothing_lost(system.kafka, checked.ends)
 
@@ -106,9 +139,6 @@ async def rebuild(system: System, progress: Progress, drop: Collection[str] = ()
     write.raise_to("version:cashout", await _view_version(system.kafka))
     record_offsets(write, published, PUBLISHED)
     record_offsets(write, checked.ends)
-    if books.now:
-        write.set_clock(books.now, passes_deadline=True)
-        write.open_days(days_from(books.first_gas_day, books.tariff.gas_day_at(books.now)))
     await store.commit(write)
     while await count_days(system):
         pass
@@ -119,4 +149,4 @@ async def rebuild(system: System, progress: Progress, drop: Collection[str] = ()
     )
     healing.finish(write, await healing.nodes_now(store, state), fenced=fenced)
     await store.commit(write)
-    return Rebuilt(len(restored.lines), len(restored.trades), records)
+    return Rebuilt(restored.lines, len(restored.trades), checked.records)

@@ -1,22 +1,32 @@
 """All that can be known to stand in a rebuild's way before anything is deleted."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from citygate.errors import DamagedStoreError, RefusedError
 from citygate.messaging.gaps import check_nothing_lost
-from citygate.messaging.journal import Journal, read_journal
+from citygate.messaging.journal import Archived, Journal, read_journal
 from citygate.messaging.kafka import Kafka, Offsets
 from citygate.messaging.layout import BILLED, BOOKS, LEDGERS
 from citygate.messaging.topic_setup import ensure_topics
 from citygate.nouns import counted
+from citygate.operations.archive import (
+    READ_TOPICS,
+    archive_of,
+    archived_months,
+    check_kept_forever,
+    first_kept_month,
+)
+from citygate.operations.rebuild_reads import ReadIndex
 from citygate.operations.registry import BILLING, SUBSCRIBERS
 from citygate.operations.replay import Progress, replay
 from citygate.points.facts import TABLES
 from citygate.points.filing import by_shard
+from citygate.rules.lines import line_id
 from citygate.rules.month import Books
 from citygate.runtime.arrivals import Records
 from citygate.runtime.backlog import until
@@ -49,6 +59,9 @@ class Checked:
     reported: set[str]
     """The ids of all dead letters."""
     droppable: Collection[str]
+    reads: ReadIndex
+    archived: Archived
+    records: int = 0
 
     def once_counted(self, letter: DeadLetter) -> bool:
         excused = letter.dead_letter_id in self.reported or letter.dead_letter_id in self.droppable
@@ -81,11 +94,20 @@ async def _wait_for_services_to_stop(store: Store) -> None:
 
 async def _check_billed(kafka: Kafka) -> None:
     await check_nothing_lost(kafka, await kafka.ends([*BILLED, BOOKS], aborted=True))
-    seen: dict[str, int] = {}
-    """A bit for each revision, since a repeat can follow a later one."""
+    bits: dict[str, int] = {}
+    seen: dict[tuple[str, str, int], int] = defaultdict(int)
+    """By kind, account and revision, a bit for each period: a set of ids would fill the memory."""
     async for entry, _ in emitted(kafka, LEDGERS, LedgerEntry):
-        seen[entry.line_id] = seen.get(entry.line_id, 0) | 1 << entry.revision - 1
-    if gapped := [name for name, bits in seen.items() if bits & bits + 1]:
+        bit = bits.setdefault(entry.period, 1 << len(bits))
+        seen[entry.kind, entry.account_id, entry.revision] |= bit
+    gapped = [
+        line_id(kind, account_id, period)
+        for (kind, account_id, revision), own in seen.items()
+        if revision > 1 and (lacking := own & ~seen.get((kind, account_id, revision - 1), 0))
+        for period, bit in bits.items()
+        if lacking & bit
+    ]
+    if gapped:
         raise RefusedError(
             f"The ledger topics lack revisions of {min(gapped)}, so Kafka is no longer the whole "
             "record and Redis must not be replaced from it."
@@ -104,8 +126,32 @@ async def _left_in_store(system: System, journal: Journal) -> tuple[str, Offsets
     return "", {}
 
 
+async def _archived_in_store(system: System, journal: Journal) -> Archived | None:
+    """An earlier release kept that in Redis alone."""
+    store, opened = system.store, journal.opened
+    with suppress(DamagedStoreError):
+        meta = await store.redis.hash(store.key("meta"))
+        if (meta.get("books_id"), meta.get("rebuilding")) == (opened.books_id.encode(), b"0"):
+            return archive_of(await archived_months(store, opened.shards))
+    return None
+
+
+async def _to_archive(system: System, checked: Checked, retention_months: int | None) -> Archived:
+    """As asked; or else as recorded; or else by the setting, if one was made."""
+    if retention_months is None:
+        if known := checked.journal.archived or await _archived_in_store(system, checked.journal):
+            return known
+        if "retention_months" not in system.settings.model_fields_set:
+            return archive_of([])
+        retention_months = system.settings.retention_months
+    kept_from = first_kept_month(checked.books, retention_months)
+    return archive_of([m for m in checked.reads.months(*READ_TOPICS) if m < kept_from], kept_from)
+
+
 def _refused(batch: Records, checked: Checked) -> list[DeadLetter]:
-    if batch.name in TABLES:
+    if f"gas.{batch.name}" in READ_TOPICS:
+        checked.reads.add(batch, checked.books.tariff)
+    elif batch.name in TABLES:
         by_shard(batch, checked.books.tariff, 1)
     else:
         list(batch.facts() if batch.name in INPUTS else batch.checked(partial(validate, ClockTick)))
@@ -113,7 +159,7 @@ def _refused(batch: Records, checked: Checked) -> list[DeadLetter]:
 
 
 async def check_before_rebuild(
-    system: System, progress: Progress, drop: Collection[str]
+    system: System, progress: Progress, drop: Collection[str], retention_months: int | None
 ) -> Checked:
     kafka, store = system.kafka, system.store
     await ensure_topics(kafka)
@@ -145,10 +191,15 @@ async def check_before_rebuild(
         },
         reported={letter.dead_letter_id async for letter, _ in letters},
         droppable=drop,
+        reads=ReadIndex(),
+        archived=archive_of([]),
     )
-    lost: list[DeadLetter] = []
+    lost, records = list[DeadLetter](), 0
     async for batch in replay(kafka, ends, progress, "Checking"):
         lost += filter(checked.once_counted, _refused(batch, checked))
+        records += len(batch.records)
     if lost:
         raise would_drop(lost, "Nothing was changed.")
-    return checked
+    if (archived := await _to_archive(system, checked, retention_months)).kept_from:
+        await check_kept_forever(kafka)
+    return replace(checked, archived=archived, records=records)

@@ -31,7 +31,7 @@ from citygate.runtime.intake import Intake
 from citygate.runtime.outputs import emitted
 from citygate.runtime.startup import open_books, ready_state
 from citygate.runtime.system import System
-from citygate.store import alerts, ledger, monitoring, results
+from citygate.store import alerts, ledger, monitoring, results, workings
 from citygate.store.pages import Table
 from citygate.store.shards import EVERY_DAY, Shard, load_all
 from citygate.store.state import State, Store, Write
@@ -62,10 +62,8 @@ async def _mend_ledger(system: System, month: str) -> None:
             if own == seen or ledger.service_of(name.split("/")[0]) != step.service:
                 continue
             # Later revisions may be on their way out, and then the store has their entries.
-            if (
-                own.revision <= seen.revision
-                or len(await ledger.revisions(step.store, name)) < own.revision
-            ):
+            ids = ledger.event_ids(name, own.revision if own.revision > seen.revision else 0)
+            if not ids or len(await workings.kept(step.store, ids)) < len(ids):
                 ledger.set_line(await step.room(), name, seen)
 
     for service in ("cashout", "settlement", "fees"):

@@ -1,9 +1,9 @@
 """Reading the input topics again, for those who bring facts back or check them."""
 
-from collections.abc import AsyncIterator, Callable, Collection
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
 
 from citygate.errors import RefusedError
-from citygate.messaging.kafka import Kafka, Offsets
+from citygate.messaging.kafka import Kafka, Offsets, Record
 from citygate.operations.registry import SERVICES
 from citygate.operations.source import services_down
 from citygate.runtime.arrivals import Records
@@ -22,15 +22,22 @@ def unseen(doing: str, done: int, total: int) -> None:
     """Progress that nobody watches."""
 
 
+async def failed_ids(kafka: Kafka) -> set[str]:
+    letters = emitted(kafka, [topics.DEAD_LETTERS], DeadLetter, [])
+    return {e.dead_letter_id async for e, _ in letters if e.reason.startswith(monitoring.FAILED)}
+
+
+def storable(records: Sequence[Record], failed: Collection[str]) -> Sequence[Record]:
+    """Records that once made their handler raise count nowhere until they are resubmitted."""
+    return [each for each in records if record_id(each) not in failed] if failed else records
+
+
 async def replay(
     kafka: Kafka, ends: Offsets, progress: Progress, doing: str, starts: Offsets | None = None
 ) -> AsyncIterator[Records]:
-    """Records that once made their handler raise count nowhere until they are resubmitted."""
-    letters = emitted(kafka, [topics.DEAD_LETTERS], DeadLetter, [])
-    failed = {e.dead_letter_id async for e, _ in letters if e.reason.startswith(monitoring.FAILED)}
-    done, total = 0, sum(ends.values())
+    failed, done, total = await failed_ids(kafka), 0, sum(ends.values())
     async for topic, records in kafka.read(ends, starts):
-        if kept := [r for r in records if record_id(r) not in failed] if failed else records:
+        if kept := storable(records, failed):
             yield Records(topic.removeprefix("gas."), kept)
         progress(doing, done := done + len(records), total)
 

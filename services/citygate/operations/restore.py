@@ -8,7 +8,7 @@ from typing import Any
 
 from citygate.errors import BadInputError, RefusedError
 from citygate.messaging.gaps import check_nothing_lost
-from citygate.operations.archive import READ_TABLES, READ_TOPICS
+from citygate.operations.archive import READ_TABLES, READ_TOPICS, record_archive
 from citygate.operations.replay import Progress, replay, stored_ends
 from citygate.points import derived_reads
 from citygate.points.facts import TABLES, Sections, merge_cells
@@ -127,4 +127,5 @@ async def restore(system: System, asked: Sequence[str], progress: Progress) -> l
         days = sorted(map(date.fromordinal, shard.meta.deriving))
         await derive_in_parts(system, shard, days, work.derive)
     await in_every_shard(system, work.finish)
+    await record_archive(system)
     return sorted(month for month in work.months if not all(each.holds(month) for each in before))

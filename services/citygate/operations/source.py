@@ -1,4 +1,7 @@
-"""A running system's books, for reports and the console. It only reads, and only Redis."""
+"""A running system's books, for reports and the console. It only reads.
+
+Kafka is asked for nothing but the ledger entries of archived months.
+"""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -7,6 +10,7 @@ from dataclasses import replace
 from datetime import date, datetime
 
 from citygate.errors import ArchivedError, RefusedError, StoreChangedError, UnreachableError
+from citygate.operations.ledger_reader import LedgerReader
 from citygate.operations.registry import BILLING
 from citygate.points.lookups import StoredReads, roster_of
 from citygate.points.recount import recounted
@@ -49,7 +53,7 @@ class StoreSource:
     def _use(self, store: Store) -> Store:
         self._store, self._facts = store, FactReader(store)
         self._usage = UsageReader(store, _PERIODS_KEPT)
-        self._ledger = ledger.LedgerReader(store, _PERIODS_KEPT)
+        self._ledger = LedgerReader(store, self._settings, _PERIODS_KEPT)
         return store
 
     async def _connected(self) -> Store:
@@ -118,10 +122,14 @@ class StoreSource:
         return (await self.open())[1].closed_through
 
     async def revisions(self, line_id: str) -> list[LedgerEntry]:
-        return await ledger.revisions((await self.open())[0], line_id)
+        await self.open()
+        return await self._ledger.revisions(line_id)
 
-    async def entries_booked(self, since: datetime, until: datetime) -> list[LedgerEntry]:
-        return await ledger.entries_booked((await self.open())[0], since, until)
+    async def entries_booked(
+        self, since: datetime, until: datetime, wanted: Callable[[str], bool] = bool
+    ) -> list[LedgerEntry]:
+        await self.open()
+        return await self._ledger.entries_booked(since, until, wanted)
 
     async def points(self, day: date, account_id: str | None = None) -> list[PointDay]:
         store, state = await self.open()

@@ -43,8 +43,10 @@ class Source(Protocol):
     async def revisions(self, line_id: str) -> list[LedgerEntry]:
         """Every entry of one line, oldest first."""
 
-    async def entries_booked(self, since: datetime, until: datetime) -> list[LedgerEntry]:
-        """Entries of any period with since <= booked_at < until."""
+    async def entries_booked(
+        self, since: datetime, until: datetime, wanted: Callable[[str], bool] = bool
+    ) -> list[LedgerEntry]:
+        """Entries of the `wanted` periods, by default any, with since <= booked_at < until."""
 
     async def points(self, day: date, account_id: str | None = None) -> list[PointDay]:
         """Raises `ArchivedError` if the day's reads are archived."""
@@ -128,7 +130,9 @@ class FolderSource:
         month = line_id.rsplit("/", 1)[-1][:7]
         return [entry for entry in await self.ledger(month) if entry.line_id == line_id]
 
-    async def entries_booked(self, since: datetime, until: datetime) -> list[LedgerEntry]:
+    async def entries_booked(
+        self, since: datetime, until: datetime, wanted: Callable[[str], bool] = bool
+    ) -> list[LedgerEntry]:
         return []
 
     async def points(self, day: date, account_id: str | None = None) -> list[PointDay]:

@@ -11,9 +11,10 @@ from citygate.messaging.layout import LEDGERS
 from citygate.runtime.outputs import emitted, emitted_batches
 from citygate.runtime.router import Router
 from citygate.runtime.system import System
-from citygate.store import healing, ledger
+from citygate.store import healing, ledger, workings
 from citygate.store.monitoring import INPUT_TOPICS
 from citygate.store.state import PUBLISHED
+from citygate.store.workings import digest
 from citygate.tariffs.loading import parse_tariff
 from citygate_contracts import LedgerEntry, TradeDecision, topics
 
@@ -55,9 +56,9 @@ async def _lost_output(system: System) -> str:
     kafka, store = system.kafka, system.store
     since = await store.offsets(PUBLISHED)
     async for batch in emitted_batches(kafka, LEDGERS, LedgerEntry, since=since):
-        kept = await ledger.kept_entries(store, [entry.event_id for entry, _ in batch])
+        kept = await workings.kept(store, [entry.event_id for entry, _ in batch])
         for entry, record in batch:
-            if kept.get(entry.event_id) != record.value:
+            if digest(kept.get(entry.event_id, b"")) != digest(record.value or b""):
                 return f"it lacks {entry.event_id}, which billing has seen"
     found = emitted(kafka, [topics.TRADE_DECISIONS], TradeDecision, since=since)
     published = [decision async for decision, _ in found]

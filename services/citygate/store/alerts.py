@@ -48,6 +48,10 @@ def audit_scope(month: str) -> str:
     return f"audit/{month}"
 
 
+def keys_of(store: Store, period: str) -> list[str]:
+    return [_OPEN.key(store, scope(period)) for scope in (cashout_scope, fee_scope)]
+
+
 def scope_of(alert: Alert) -> str:
     if alert.code == "books_differ":
         return audit_scope(alert.subject)
@@ -60,10 +64,11 @@ def scope_of(alert: Alert) -> str:
 
 async def restore(writes: Writes, alerts: Iterable[Alert]) -> None:
     """Take these as raised or cleared already, without saying so again."""
+    raised = await _OPEN.values(writes.store)
     for alert in alerts:
         if alert.status == "raised":
             _OPEN.put(await writes.room(), scope_of(alert), alert.alert_id, alert.to_bytes())
-        else:
+        elif alert.alert_id in raised:
             _OPEN.remove(await writes.room(), scope_of(alert), alert.alert_id)
 
 

@@ -49,7 +49,7 @@ class Plan:
         self.commands.append((name, self.place(key), *args))
         return self
 
-    def guard(self, key: str, field: str, *allowed: str) -> None:
+    def guard(self, key: str, field: str, *allowed: str | bytes) -> None:
         """Write only if the field (or, with none, the key) holds one of these; "" is absent."""
         self.guards.append((self.place(key), field, *allowed))
 

@@ -10,6 +10,7 @@ from cachetools import LRUCache
 from citygate.rules.reference import FIELDS, Reference, Versions, prices_from, standing
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Version, merge
+from citygate.store import packs
 from citygate.store.connection import Plan
 from citygate.store.failures import reading
 from citygate.store.state import ALERTS, Store, Write
@@ -44,12 +45,15 @@ async def merge_facts(
     replies_each = []
     for section_name, section in sections.items():
         plan.add("HGET", counters, section_name)
+        packs.ask(plan, store.key("facts", section_name))
         replies_each.append(plan.get_fields(store.key("facts", section_name), list(section)))
     replies = iter(await store.redis.read(plan))
     changes = []
     for (section_name, section), count in zip(sections.items(), replies_each, strict=True):
         write.guard(counters, section_name, (next(replies) or b"").decode())
-        stored = [raw for _ in range(count) for raw in next(replies)]
+        packed = packs.joined(next(replies), {})
+        loose = [raw for _ in range(count) for raw in next(replies)]
+        stored = [raw or packed.get(key) for key, raw in zip(section, loose, strict=True)]
         with reading(f"facts of {name}"):
             olds = [_VERSION.decode(raw) if raw else None for raw in stored]
         merged = (
@@ -99,7 +103,7 @@ class FactReader:
         )
 
     async def versions(self, section: str) -> Versions:
-        stored = await self._store.redis.hash(self._store.key("facts", section))
+        (stored,) = await packs.hashes(self._store, [self._store.key("facts", section)])
         with reading(f"facts of {section}"):
             return {key: _VERSION.decode(raw) for key, raw in stored.items()}
 

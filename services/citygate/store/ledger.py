@@ -1,20 +1,15 @@
-"""What has been billed: each line's latest revision, every entry, and the trade decisions."""
+"""What has been billed: each line's latest revision, and the trade decisions."""
 
 import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
-from itertools import chain
-from operator import attrgetter
-from typing import Any
-
-from cachetools import LRUCache
 
 from citygate.rules.calendar import days_of, last_day
 from citygate.rules.lines import Booked, Detail, Line, restate, split_line_id, with_withdrawn
 from citygate.rules.reference import Reference
-from citygate.store.connection import Plan, pairs
+from citygate.store import packs, workings
+from citygate.store.connection import Plan
 from citygate.store.failures import reading
 from citygate.store.groups import Groups
 from citygate.store.outbox import emit
@@ -25,19 +20,18 @@ from citygate_contracts import LedgerEntry, TradeDecision, topics
 HELD = Groups("held")
 
 
-async def _stored_lines(store: Store, periods: Iterable[str]) -> list[Any]:
-    plan = Plan()
-    for period in periods:
-        plan.add("HGETALL", store.key("lines", period))
-    return await store.redis.read(plan)
+async def stored_lines(store: Store, periods: Iterable[str]) -> list[dict[str, bytes]]:
+    return await packs.hashes(store, (store.key("lines", period) for period in periods))
 
 
-def _lines(replies: Iterable[Any], kinds: Collection[str] | None = None) -> dict[str, Booked]:
+def lines_in(
+    stored: Iterable[Mapping[str, bytes]], kinds: Collection[str] | None = None
+) -> dict[str, Booked]:
     with reading("ledger lines"):
         return {
             name: Booked(int(revision), Decimal(amount))
-            for reply in replies
-            for name, value in pairs(reply).items()
+            for own in stored
+            for name, value in own.items()
             if kinds is None or name[: name.index("/")] in kinds
             for revision, amount in [value.decode().split()]
         }
@@ -46,7 +40,7 @@ def _lines(replies: Iterable[Any], kinds: Collection[str] | None = None) -> dict
 async def booked(
     store: Store, periods: Iterable[str], kinds: Collection[str] | None = None
 ) -> dict[str, Booked]:
-    return _lines(await _stored_lines(store, periods), kinds)
+    return lines_in(await stored_lines(store, periods), kinds)
 
 
 def set_line(write: Write, line_id: str, line: Booked) -> None:
@@ -54,13 +48,11 @@ def set_line(write: Write, line_id: str, line: Booked) -> None:
     if line.revision:
         write.add("HSET", key, line_id, f"{line.revision} {line.amount}")
     else:
-        write.add("HDEL", key, line_id)
+        packs.remove(write, key, line_id)
 
 
-def keep_entry(write: Write, entry: LedgerEntry, raw: bytes) -> None:
-    write.add("HSET", write.key("entries", entry.period[:7]), entry.event_id, raw)
-    if entry.booked_at:
-        write.add("ZADD", write.key("booked-at"), int(entry.booked_at.timestamp()), entry.event_id)
+def event_ids(line_id: str, revisions: int) -> list[str]:
+    return [f"{line_id}/{number + 1}" for number in range(revisions)]
 
 
 def service_of(kind: str) -> str:
@@ -71,17 +63,6 @@ def service_of(kind: str) -> str:
 def emit_entry(write: Write, entry: LedgerEntry, raw: bytes) -> None:
     topic = topics.ledger_topic(entry.kind)
     emit(write, service_of(entry.kind), topic, entry.account_id, raw, entry.line_id)
-
-
-async def kept_entries(store: Store, event_ids: Iterable[str]) -> dict[str, bytes]:
-    months: dict[str, list[str]] = {}
-    for event_id in event_ids:
-        months.setdefault(event_id.rsplit("/", 2)[1][:7], []).append(event_id)
-    kept: dict[str, bytes] = {}
-    for month, ids in sorted(months.items()):
-        found = await store.redis.fields(store.key("entries", month), ids)
-        kept |= {event_id: raw for event_id, raw in zip(ids, found, strict=True) if raw}
-    return kept
 
 
 async def book(
@@ -109,7 +90,7 @@ async def book(
             )
         write, raw, count = await step.room(), entry.to_bytes(), count + 1
         set_line(write, entry.line_id, Booked(entry.revision, entry.amount))
-        keep_entry(write, entry, raw)
+        workings.keep(write, entry, raw)
         emit_entry(write, entry, raw)
     held: dict[str, dict[str, bytes]] = {f"{step.service}/{period}": {} for period in periods}
     for line in (line for line in lines if line.amount is None):
@@ -132,57 +113,12 @@ async def held_lines(store: Store) -> dict[str, list[str]]:
     return dict(sorted(held.items()))
 
 
-async def _entries(store: Store, event_ids: Iterable[str]) -> list[LedgerEntry]:
-    return list(
-        map(LedgerEntry.model_validate_json, (await kept_entries(store, event_ids)).values())
-    )
-
-
-def _periods_of(month: str) -> list[str]:
+def periods_of(month: str) -> list[str]:
     return [month, *(day.isoformat() for day in days_of(month))]
 
 
 async def booked_in(store: Store, month: str) -> dict[str, Booked]:
-    return await booked(store, _periods_of(month))
-
-
-class LedgerReader:
-    """Loads a period's entries again only when its lines have changed."""
-
-    def __init__(self, store: Store, periods_kept: int) -> None:
-        self._store = store
-        self._periods: LRUCache[str, tuple[object, list[LedgerEntry]]] = LRUCache(periods_kept)
-
-    async def _of_period(self, period: str, reply: Any) -> list[LedgerEntry]:
-        seen, entries = self._periods.get(period, (None, []))
-        if seen != reply:
-            known = {entry.event_id: entry for entry in entries}
-            ids = [f"{name}/{line.revision}" for name, line in sorted(_lines([reply]).items())]
-            new = await _entries(self._store, [each for each in ids if each not in known])
-            known |= {entry.event_id: entry for entry in new}
-            entries = [known[each] for each in ids if each in known]
-            self._periods[period] = len(entries) == len(ids) and reply, entries
-        return entries
-
-    async def latest_entries(self, month: str) -> list[LedgerEntry]:
-        replies = await _stored_lines(self._store, periods := _periods_of(month))
-        found = [await self._of_period(*each) for each in zip(periods, replies, strict=True)]
-        # They are in order of period already, and a sort by one text is much the fastest.
-        entries = sorted(chain.from_iterable(found), key=attrgetter("account_id"))
-        return sorted(entries, key=attrgetter("kind"))
-
-
-async def revisions(store: Store, line_id: str) -> list[LedgerEntry]:
-    period = line_id.rsplit("/", 1)[-1]
-    latest = (await booked(store, [period])).get(line_id)
-    numbers = range(1, latest.revision + 1 if latest else 0)
-    return await _entries(store, [f"{line_id}/{number}" for number in numbers])
-
-
-async def entries_booked(store: Store, since: datetime, until: datetime) -> list[LedgerEntry]:
-    bounds = int(since.timestamp()), f"({int(until.timestamp())}"
-    event_ids = await store.redis.ask("ZRANGEBYSCORE", store.key("booked-at"), *bounds)
-    return await _entries(store, map(bytes.decode, event_ids))
+    return await booked(store, periods_of(month))
 
 
 @lru_cache(maxsize=20_000)

@@ -15,6 +15,7 @@ from citygate.rules.lines import line_id
 from citygate.rules.review import Waiting, first_cause
 from citygate.rules.totals import MonthTotals
 from citygate.rules.trading import MonthlyBalance
+from citygate.store import packs
 from citygate.store.connection import Plan, pairs
 from citygate.store.failures import reading
 from citygate.store.outbox import emit
@@ -53,9 +54,10 @@ async def _read(
     store: Store, key: str, month: str
 ) -> tuple[dict[str, bytes], dict[str, list[str]], dict[str, str]]:
     """In one step, so that figures that rest on such days are never seen without them."""
-    plan = Plan().add("HGETALL", key).add("HGETALL", store.key("uncounted", month))
-    plan.add("HGETALL", store.key("in-review", month))
-    stored, uncounted, in_review = map(pairs, await store.redis.read(plan))
+    plan = packs.ask(Plan(), key).add("HGETALL", key).add("HGETALL", store.key("uncounted", month))
+    packed, *others = await store.redis.read(plan.add("HGETALL", store.key("in-review", month)))
+    loose, uncounted, in_review = map(pairs, others)
+    stored = packs.joined(packed, loose)
     lacking = {day: json.loads(missing) for day, missing in uncounted.items()}
     return stored, lacking, {day: item.decode() for day, item in in_review.items()}
 
@@ -127,7 +129,7 @@ async def publish_day(
     """An account's totals, here and in the store, move in the write that replaces its day."""
     store, month, period = step.store, month_of(day.gas_day), day.gas_day.isoformat()
     key, uncounted = store.key("account-days", period), store.key("uncounted", month)
-    stored = await store.redis.hash(key)
+    (stored,) = await packs.hashes(store, [key])
     names, cause, in_review = (
         {e.line_id for e in waiting},
         first_cause(waiting),
@@ -139,6 +141,7 @@ async def publish_day(
     step.write.add("HSET", key, _HALF_WRITTEN, "1")
     if day.waits_for:
         step.write.add("HSET", uncounted, period, json.dumps(day.waits_for))
+    changed = False
     for account_id in sorted((current.keys() | stored.keys()) - {_HALF_WRITTEN}):
         new, raw = current.get(account_id), stored.get(account_id)
         if new and _encode(new) == raw:
@@ -152,12 +155,20 @@ async def publish_day(
             own.add(new)
         if not own.days:
             del totals[account_id]
-        _set(write, key, account_id, new)
+        if new:
+            put_day(write, new)
+        else:
+            packs.remove(write, key, account_id)
+        changed = True
         _set(write, store.key("totals", month), account_id, totals.get(account_id))
         if new and (not old or view_of(old) != view_of(new)):
             _emit_view(step, view_of(new))
         elif old and not new:
             _emit_view(step, _removed(old))
+    if changed and month < step.state.kept_from:
+        # Or a rebuild, after which every day is written anew, would leave all history unpacked.
+        await step.flush()
+        await packs.pack(store, [key])
     step.write.add("HDEL", key, _HALF_WRITTEN)
     if not day.waits_for:
         step.write.add("HDEL", uncounted, period)

@@ -1,7 +1,6 @@
 """Approvals, and what waits for one."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from decimal import Decimal
 
 import msgspec
 
@@ -9,11 +8,12 @@ from citygate.rules.amounts import NO_MONEY
 from citygate.rules.lines import Line, differences
 from citygate.rules.reference import Reference
 from citygate.rules.review import Approval, Change, Waiting
-from citygate.store import ledger
+from citygate.store import ledger, packs, workings
 from citygate.store.failures import reading
 from citygate.store.groups import Groups
 from citygate.store.state import ALERTS, TRADES, State, Store, Write
 from citygate.store.steps import Step
+from citygate.store.workings import Kept, Stub
 
 _WAITING = Groups("waiting")
 _encode = msgspec.json.encode
@@ -29,20 +29,19 @@ def put_approval(write: Write, name: str, approval: Approval) -> None:
 
 async def approvals(store: Store, state: State, period: str) -> dict[str, Approval]:
     """Those given since review was last turned on."""
-    stored = await store.redis.hash(store.key("approvals", period))
+    (stored,) = await packs.hashes(store, [store.key("approvals", period)])
     with reading("approvals"):
         found = {name: msgspec.json.decode(raw, type=Approval) for name, raw in stored.items()}
     return {k: each for k, each in found.items() if each.number > state.books.controls.review_round}
 
 
-def _baseline(raw: bytes | None, review_round: int) -> Approval:
+def _baseline(entry: Kept | None, review_round: int) -> Approval:
     """Each entry under review says what it was measured from, so a rebuild knows that too."""
-    if not raw:
+    if not entry:
         return Approval(NO_MONEY)
-    entry = msgspec.json.decode(raw)
-    review = entry["detail"].get("review", {})
-    is_current = review.get("round") == review_round
-    return Approval(Decimal(review["approved_amount"] if is_current else entry["amount"]))
+    stub = entry if isinstance(entry, Stub) else workings.stub_of(entry)
+    approved = stub.approved_amount if stub.review_round == review_round else None
+    return Approval(stub.amount if approved is None else approved)
 
 
 async def changes(
@@ -59,7 +58,7 @@ async def changes(
     if not found:
         return []
     latest = {name: f"{name}/{booked[name].revision}" for name, _, _ in found if name in booked}
-    entries = await ledger.kept_entries(store, latest.values())
+    entries = await workings.kept(store, latest.values())
     given, review_round = await approvals(store, state, period), state.books.controls.review_round
     return [
         Change(name, before, amount, approved)

@@ -9,7 +9,7 @@ _ON_KEYS = (
     *("get", "set", "del", "unlink", "incrby", "pexpire"),
     *("hget", "hmget", "hgetall", "hkeys", "hvals", "hlen", "hscan"),
     *("hset", "hsetnx", "hdel", "hincrby"),
-    *("sadd", "srem", "smembers", "scard", "sscan", "zadd", "zrangebyscore"),
+    *("sadd", "srem", "smembers", "scard", "sscan", "zadd", "zrem", "zrangebyscore"),
     *("xadd", "xrange", "xrevrange", "xlen", "xtrim"),
 )
 _OTHERS = (

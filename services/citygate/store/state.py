@@ -82,6 +82,11 @@ class State:
         return self.fields.get("closed_through", b"").decode()
 
     @property
+    def kept_from(self) -> str:
+        """The ledger of every month before this one is archived."""
+        return self.fields.get("kept_from", b"").decode()
+
+    @property
     def is_fenced(self) -> bool:
         """Whether relays publish under transactional ids."""
         return bool(self.number("fenced"))

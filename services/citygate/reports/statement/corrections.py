@@ -15,10 +15,10 @@ async def corrections_in(source: Source, month: str) -> list[LedgerEntry]:
     """
     tariff = (await source.books()).tariff
     since, until = (tariff.starts_at(first_day(each)) for each in (month, add_months(month, 1)))
-    entries = [e for e in await source.entries_booked(since, until) if e.period[:7] < month]
+    entries = await source.entries_booked(since, until, lambda period: period[:7] < month)
     deadlines = {e.period[:7]: tariff.month_end_at(e.period[:7]) for e in entries}
     earliest = min(deadlines.values(), default=since)
-    before = await source.entries_booked(earliest, since) if earliest < since else []
+    before = await source.entries_booked(earliest, since, lambda period: period in deadlines)
 
     closed: dict[str, datetime] = {}
     for entry in (*before, *entries):
