@@ -54,6 +54,12 @@ def said(stack):
     return sorted(raw for raw in stack.raw(*OUTPUTS) if json.loads(raw).get("code") not in added)
 
 
+def has_march(stack):
+    """Whether Redis has its reads, and its entries."""
+    patterns = (f"citygate:{stack.prefix}:*:{name}:2024-03*" for name in ("reads", "entries"))
+    return tuple(any(stack.store().scan_iter(each, count=5000)) for each in patterns)
+
+
 async def test_released_books_emit_nothing_new_and_take_a_correction_and_a_rebuild(
     new_stack, durable_kafka, released
 ):
@@ -110,6 +116,7 @@ async def test_a_released_archive_is_restored_and_its_topics_alone_rebuild_the_b
         store.delete(key)
     stack.cli("rebuild", clock=None)
     assert store.hget(stack.key("meta"), "clock_mode") == b"manual"
+    assert has_march(stack) == (True, True), "nothing says what was archived"
 
     for key in list(store.scan_iter(f"citygate:{stack.prefix}:*")):
         store.delete(key)
@@ -121,8 +128,26 @@ async def test_a_released_archive_is_restored_and_its_topics_alone_rebuild_the_b
         stack.start(*services, clock=None)
     await stack.settled()
     assert said(stack) == emitted
+    assert has_march(stack) == (False, True)
+    assert "Moved the workings" in stack.cli("archive")
+    assert has_march(stack) == (False, False)
     stack.cli("restore", "2024-03")
     await stack.settled()
     right = settled_months(messages, facts.first, now, decisions=stack.decisions())
     assert stack.ledger() == ledger_of(right)
     assert stack.open_alerts("archived_month") == []
+
+
+async def test_a_rebuild_keeps_what_the_release_archived(new_stack, durable_kafka, released):
+    stack = await new_stack(first_gas_day="2024-03-30")
+    point = f.enroll("1", end="2024-03-30")
+    stack.publish([point, *f.worked_example("2024-03-30")[1:3], *f.prices(1, "2024-03-31")])
+    stack.tick("2024-06-15T00:00:00Z")
+    stack.start("all", **released)
+    standing(stack, **released)
+    stack.cli("archive", "--retention-months", 0, **released)
+    stack.stop()
+    stack.cli("rebuild", clock=None)
+    assert has_march(stack) == (False, False)
+    stack.cli("rebuild", "--retention-months", 12, clock=None)
+    assert has_march(stack) == (True, True)
