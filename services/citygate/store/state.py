@@ -137,6 +137,14 @@ class Write(Plan):
         days = self.place(self.key("days"))
         self._marking("mark_days", service, days, first.toordinal(), last.toordinal())
 
+    def note_strangers(self, day: date, *, any_named: bool) -> None:
+        """Whether the day's facts name an account in which no point was ever enrolled."""
+        self.add("SADD" if any_named else "SREM", self.key("strangers"), day.isoformat())
+
+    def mark_days_of_strangers(self) -> None:
+        """With all that is in the queue, which may be about to be found such a day."""
+        self._marking("mark_again", "cashout", self.place(self.key("strangers")))
+
     def open_days(self, days: Iterable[date]) -> None:
         """An open day is tallied and calculated: it has begun, or has a read or a nomination."""
         for day in days:
