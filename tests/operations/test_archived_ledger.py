@@ -92,7 +92,7 @@ async def test_an_archived_month_reads_as_before_and_takes_corrections(new_stack
 
     await stack.feed(messages, "2024-02-15T00:00:00Z")
     await stack.feed([], "2024-02-20T00:00:00Z")
-    stack.cli("review", "--limit", 500)
+    stack.cli("review", "--limit", 300)
     await correct(f.nominate(30, 7800, revision=2))
     await stack.feed([], NOW)
     before = await everything_read(stack)

@@ -51,8 +51,15 @@ async def books_of(stack):
             "tallies": [await shard.tallies(days) for shard in shards],
             "archived": [shard.meta.archived for shard in shards],
             "held": [shard.meta.frozen | shard.meta.underived for shard in shards],
-            "sections": [{k: v for k, v in s.meta.sections.items() if v} for s in shards],
+            "sections": {
+                (s.number, k, e) for s in shards for k, v in s.meta.sections.items() for e in v
+            },
         }
+
+
+def check_same(books, before):
+    for name, own in books.items():
+        assert own == before[name], name
 
 
 def wipe(stack):
@@ -92,7 +99,7 @@ async def test_archived_months_are_rebuilt_a_few_at_a_time(new_stack, durable_ka
     wipe(stack)
     stack.publish([("meter-reads", b"?")])
     assert (await rebuilt(stack)).lines == len(before["lines"])
-    assert await books_of(stack) == before
+    check_same(await books_of(stack), before)
     # Of eleven: the three that are kept, and the two that their estimates may look back into.
     assert max(months_held) == 5 and min(whole_months) == "2023-08"
 
@@ -112,4 +119,4 @@ async def test_archived_months_are_rebuilt_a_few_at_a_time(new_stack, durable_ka
     stack.stop()
     before = await books_of(stack)
     await rebuilt(stack)
-    assert await books_of(stack) == before
+    check_same(await books_of(stack), before)

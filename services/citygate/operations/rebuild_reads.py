@@ -15,9 +15,8 @@ from citygate.operations.replay import Progress, failed_ids, storable
 from citygate.operations.restore import derive_in_parts
 from citygate.points import derived_reads
 from citygate.points.facts import TABLES, Sections, dated, merge_cells, store_reads
-from citygate.points.filing import by_shard
+from citygate.points.filing import by_shard, rows_by_shard
 from citygate.points.lookups import StoredReads
-from citygate.points.storing import store_by_point
 from citygate.points.tallies import days_to_count, follow_reads, recount, uncounted
 from citygate.points.transactions import in_every_shard
 from citygate.rules.calendar import DAY, add_months, days_from, first_day, last_day, month_of
@@ -48,7 +47,7 @@ class ReadIndex:
         topic, records = f"gas.{batch.name}", batch.records
         for at in range(0, len(records), _SPAN_RECORDS):
             part = Records(batch.name, some := records[at : at + _SPAN_RECORDS])
-            months = {section[:7] for section in by_shard(part, tariff, 1)[0]}
+            months = {section[:7] for section in rows_by_shard(part, tariff, 1)[0]}
             batch.refused += part.refused
             for month in months | {_REFUSED for _ in part.refused}:
                 spans = self._spans.setdefault((topic, month), {}).setdefault(some[0].partition, [])
@@ -79,15 +78,17 @@ def _needed(table: Table[Any], first: date, last: date, tariff: Tariff) -> set[s
 def _subscriber(table: Table[Any], months: Collection[str]) -> Subscriber:
     """Stores only these months, and derives nothing."""
 
-    async def store(shard: Shard, arrived: Sections[Any], *, bulk: bool) -> None:
-        own = {section: cells for section, cells in arrived.items() if section[:7] in months}
+    async def store(own: Sections[Any], shard: Shard) -> None:
         if table is READS:
-            await store_reads(shard, own, bulk=bulk)
+            await store_reads(shard, own, bulk=True)
         else:
             await merge_cells(shard, table, own)
 
     async def handle(arrivals: Arrivals) -> None:
-        await store_by_point(arrivals, store)
+        state = arrivals.state
+        for number, sections in enumerate(by_shard(arrivals, state.books.tariff, state.shards)):
+            if own := {key: cells for key, cells in sections.items() if key[:7] in months}:
+                await in_every_shard(arrivals.system, partial(store, own), [number])
         if _REFUSED not in months:
             arrivals.refused.clear()
 
