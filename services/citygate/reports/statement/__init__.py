@@ -10,13 +10,13 @@ from citygate.reports.statement.corrections import corrections_in
 from citygate.reports.statement.figures import Statement, statement_of
 from citygate.reports.statement.layout import draft
 from citygate.reports.statement.names import file_stem
+from citygate.reports.statement.workbook import as_xlsx
 
 
 def write_statement(statement: Statement, accounts: Collection[str], out_dir: Path) -> list[Path]:
     """`accounts` are all those of the month, whose files may share the folder."""
-    # Jinja and openpyxl are slow to import, and most reports need neither.
+    # Jinja is slow to import, and most reports do not need it.
     from citygate.reports.statement.page import as_html
-    from citygate.reports.statement.workbook import as_xlsx
 
     out_dir.mkdir(parents=True, exist_ok=True)
     stem = file_stem(statement.month, statement.account_id, accounts)
