@@ -2,23 +2,26 @@
 
 import csv
 import os
+import subprocess
+import sys
+from contextlib import suppress
 from random import Random
 
 import pytest
 
 from citygate.errors import BadInputError
 from citygate.files import inputs
-from citygate.files.findings import Findings
-from citygate.files.formats import encoding
+from citygate.files.findings import Findings, UnreadableError
+from citygate.files.formats import columns, delimited
 from citygate.files.layouts.records import Records
-from citygate.files.options import NO_OPTIONS
+from citygate.files.options import NO_OPTIONS, ReadOptions
 from citygate.files.sources import find_sources
 from citygate.tariffs.loading import shipped
-from citygate_contracts import INPUTS, decode, parse_fact
+from citygate_contracts import decode
 
 ODD = {
     "service_point_id": ["", " p1 ", "'007", "Total", "# note", "1E+11", "#N/A", "x" * 200, "é"],
-    "gas_day": ["", "1/5/2024", "2024-02-30", "45296", " 2024-01-05", "2024-01"],
+    "gas_day": ["", "1/5/2024", "2024-02-30", "45296", "13/1/2024", " 2024-01-05", "2024-01"],
     "source": ["", "manual", "Correction", "guess"],
     "quantity": [
         *(
@@ -37,13 +40,17 @@ ODD = {
             "1000000000",
         ),
         *("1000000000.001", "1,204.5", "12,5", "1_0", "\u0663", "5\n6", "NaN", "10.500", "100"),
+        *("999999999.999999999", "0.0005", "0.00049999999999999999", "1.234.567", f"1.{'3' * 41}"),
     ],
     "unit": ["", "Therms", "ccf", "mcf", "kwh", "dth", "m3"],
-    "heat_factor": ["", "1.0370", "1037", "1"],
+    "heat_factor": ["", "1.0370", "1037", "1", "n/a", "1,03", " 1.03", "0.4", f"1.{'03' * 15}"],
     "received_at": [
         *("", "n/a", "2024-01-06T24:00:00Z", "2024-01-06T11:61:00Z", "2024-01-06T11:00:00.5Z"),
         *("2024-01-06 11:00", "2024-01-06T11:00:00+05:30", "2024-01-06T11:00:00+25:00"),
-        *("1970-01-01T00:00:00Z", "2024-01-06T11:00Z"),
+        *("1970-01-01T00:00:00Z", "2024-01-06T11:00Z", "2024-02-30T11:00:00Z"),
+        *("2024-01-06T11:00:00.0000009Z", "2024-01-06T11:00:00.000001Z", "2024-01-06T11:00:60Z"),
+        *("2024-01-06 11:00:00-00:00", "2024-01-06T11:00:00+23:59", "9999-01-06T11:00:00Z"),
+        *("1990-01-01T00:00:00+14:00", "2024-11-03T01:30:00", "2024-01-06t11:00:00z"),
     ],
     "revision": ["", "2", "0", "1.5"],
     "void": ["yes", "maybe", "false"],
@@ -51,12 +58,12 @@ ODD = {
     "account_id": ["", " A", "B"],
     "service_class": ["7", "SC 3", "5"],
     "end": ["2023-01-01", "2024-06-30"],
-    "Status": ["", "Estimated", "Rejected", "?"],
-    "Route": ["north", "was estimated", "Cancelled"],
+    "Status": ["", "Estimated", "Rejected", "?", "Active\nActive"],
+    "Route": ["north", "was estimated", "Cancelled", 'the "old" one', "a,b;c\td"],
 }
 
 
-def plain_row(kind, random, places, unit):
+def plain_row(kind, random, places, units):
     point = {"service_point_id": f"p{random.randrange(150)}", "revision": "", "void": ""}
     point |= {"Status": "Active", "Route": ""}
     if kind == "enrollments":
@@ -67,52 +74,124 @@ def plain_row(kind, random, places, unit):
         "gas_day": f"2024-01-{random.choice((5, 5, 5, 20)):02}",
         "source": "amr",
         "quantity": f"{random.randrange(3000)}{fraction}",
-        "unit": unit,
-        "heat_factor": random.choice(("1.025", "1.037")),
-        "received_at": f"2024-01-06T{random.randrange(24):02}:{random.randrange(60):02}:07-05:00",
+        "unit": random.choice(units),
+        "heat_factor": f"1.0{random.randrange(200, 400)}",
+        "received_at": f"2024-01-06T{random.randrange(24):02}:{random.randrange(40):02}:07"
+        + random.choice(("-05:00", "Z", ".25Z", ".123456789+01:00")),
     }
 
 
 def write_random(path, random):
-    places = random.choice(([0], [1], [2], [3], [0, 1, 2, 3]))
-    unit, oddness = random.choice(("therm", "ccf", "mcf", "kwh")), random.choice((0, 0.003, 0.05))
-    rows = [plain_row(path.stem, random, places, unit) for _ in range(150)]
+    places = random.choice(([0], [1], [2], [3], [0, 1, 2, 3], [4, 6], [15]))
+    units = random.sample(("therm", "therm", "ccf", "mcf", "kwh", "dth"), random.choice((1, 2)))
+    oddness = random.choice((0, 0.003, 0.05))
+    rows = [plain_row(path.stem, random, places, units) for _ in range(150)]
     names = random.sample(list(rows[0]), len(rows[0]))
-    with path.open("w", newline="", encoding="utf-8") as stream:
-        writer = csv.writer(stream, delimiter=random.choice(",;\t"))
+    if random.random() < 0.3:
+        names = [name for name in names if name not in ("heat_factor", "received_at")]
+    encoding = random.choice(("utf-8", "utf-8-sig", "utf-16"))
+    with path.open("w", newline="", encoding=encoding) as stream:
+        writer = csv.writer(
+            stream,
+            delimiter=random.choice(",;\t"),
+            quoting=random.choice((csv.QUOTE_MINIMAL, csv.QUOTE_ALL)),
+            lineterminator=random.choice(("\n", "\r\n")),
+        )
         writer.writerows([["A title"]] * random.randrange(2) + [names])
+        beyond = [""] * random.choice((0, 0, 0, 1))
         for row in rows:
             cells = [random.choice(ODD[n]) if random.random() < oddness else row[n] for n in names]
             damaged = [], names, cells[:-1], [*cells, ""], [*cells, "5"]
-            writer.writerow(random.choice(damaged) if random.random() < oddness else cells)
+            writer.writerow(random.choice(damaged) if random.random() < oddness else cells + beyond)
 
 
-def outcome(path):
+def outcome(path, options):
     findings = Findings()
-    sources = find_sources([path], NO_OPTIONS, findings)
-    checked = inputs.read_sources(sources, shipped(), NO_OPTIONS, findings, None)
+    sources = find_sources([path], options, findings)
+    checked = inputs.read_sources(sources, shipped(), options, findings, None)
     # The fast path reads a whole column of times, even those of rows that are then left out.
     notes = sorted(note for note in checked.notes if "times with no offset" not in note)
     reported = findings.problems, notes, checked.count
-    sent = [(key, parse_fact(INPUTS[name], decode(raw))) for name, key, raw in checked.messages()]
+    sent = []
+    with suppress(UnreadableError):
+        sent += ((key, decode(raw)) for _, key, raw in checked.messages())
     return reported, checked.facts.reads, checked.facts.enrollments, sent
 
 
+@pytest.fixture
+def agreed(monkeypatch):
+    """What both paths make of a file, once it is seen to be the same."""
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 4000)
+    monkeypatch.setattr(columns, "_BLOCK_ROWS", 40)
+
+    def check(path, options=NO_OPTIONS, said=""):
+        monkeypatch.setattr(delimited, "_SHORT_BYTES", 0)
+        fast = outcome(path, options)
+        monkeypatch.setattr(delimited, "_SHORT_BYTES", path.stat().st_size)
+        assert fast == outcome(path, options), said
+        return fast
+
+    return check
+
+
 @pytest.mark.parametrize("kind", ["meter-reads", "enrollments"])
-def test_both_paths_agree(kind, tmp_path, monkeypatch):
+def test_both_paths_agree(kind, tmp_path, agreed):
     path = tmp_path / f"{kind}.csv"
-    monkeypatch.setattr(encoding, "_BLOCK_CHARACTERS", 700)
-    for seed in range(60):
+    for seed in range(40):
         write_random(path, Random(seed))
-        fast = outcome(path)
-        with monkeypatch.context() as patch:
-            patch.setattr(inputs, "is_plain_table", lambda _: False)
-            assert fast == outcome(path), f"seed {seed}"
+        agreed(path, said=f"seed {seed}")
+
+
+def reads_file(folder, odd_row="", quantity="{n}.5", delimiter=","):
+    rows = [f"p{n},2024-01-05,{quantity.format(n=n + 1)},ccf,1.03" for n in range(200)]
+    rows.insert(150, odd_row)
+    text = "\n".join(["meter,gas_day,quantity,unit,heat_factor", *rows])
+    (path := folder / "meter-reads.csv").write_text(text.replace(",", delimiter).replace("~", ","))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("row", "problem"),
+    [
+        ('"q"x,2024-01-05,1,therm,', "line 152: a quote is stray"),
+        ('"q,2024-01-05,1,therm,', "line 152: a quote is stray"),
+        ('q"x,2024-01-05,1,therm,', None),
+        ('q, "2024-01-05",1,therm,', None),
+        ('"q""x",2024-01-05,1,therm,""', None),
+        ('"q\nx",2024-01-05,1,therm,\nr,2024-01-05,-1,therm,', "line 154: quantity"),
+        ("\n\nr,2024-01-05,-1,therm,", "line 154: quantity"),
+        ("p3,2024-01-05,4.50,ccf,1.030", None),
+        ("p3,2024-01-05,9,ccf,1.03", "line 152: has the same"),
+        ("p160,2024-01-05,9 ccf,ccf,1.03", "line 163: has the same"),
+    ],
+)
+def test_both_paths_agree_on_quotes_lines_and_repeats(row, problem, tmp_path, agreed):
+    (problems, _, _), *_ = agreed(reads_file(tmp_path, row))
+    assert problem in problems[-1] if problem else not problems
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+@pytest.mark.parametrize("quantity", ["{n}.125", "{n}.500", "{n}~125", "{n}~5", "{n}"])
+@pytest.mark.parametrize("evidence", ["2~5", "2.5", "0.125", "1234.120", "1.234.567", "7"])
+def test_both_paths_weigh_the_same_evidence(delimiter, quantity, evidence, tmp_path, agreed):
+    path = reads_file(tmp_path, f"q,2024-01-05,{evidence},therm,", quantity, delimiter)
+    path.write_text(path.read_text().replace("ccf", "therm").replace("1.03", ""))
+    agreed(path)
+
+
+def test_a_heat_factor_that_is_set_fills_only_empty_cells(tmp_path, agreed):
+    options = ReadOptions.from_flags(None, None, ["heat_factor=1.1"], None, None, False)
+    _, reads, _, _ = agreed(reads_file(tmp_path, "q,2024-01-05,10,ccf,"), options)
+    (day,) = reads.values()
+    assert (day["q"][0].value.millitherms, day["p0"][0].value.millitherms) == (11_000, 1545)
 
 
 def test_clean_rows_do_not_take_the_general_path(tmp_path, monkeypatch):
-    rows = "".join(f"p{n},2024-01-05,{n}.5,ccf,1.03\n" for n in range(2000))
-    (tmp_path / "meter-reads.csv").write_text(f"meter,gas_day,quantity,unit,heat_factor\n{rows}")
+    rows = "".join(
+        f'"p{n}",2024-01-05,{n}.{n},ccf,1.0{n},2024-01-06T11:00:00.{n}Z\r\n' for n in range(2000)
+    )
+    header = "meter,gas_day,quantity,unit,heat_factor,received_at"
+    (tmp_path / "meter-reads.csv").write_text(f"{header}\n{rows}")
     lines, general = [], Records.facts_in
     monkeypatch.setattr(
         Records, "facts_in", lambda self, line, raw: lines.append(line) or general(self, line, raw)
@@ -120,6 +199,11 @@ def test_clean_rows_do_not_take_the_general_path(tmp_path, monkeypatch):
     checked = inputs.check_inputs([tmp_path], shipped())
     assert checked.count == len(list(checked.messages())) == 2000
     assert lines == [0]
+
+
+def test_a_small_folder_does_not_load_arrow(case):
+    script = "import sys, citygate; citygate.settle(sys.argv[1]); print('pyarrow' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script, case], text=True) == "False\n"
 
 
 def test_messages_start_with_enrollments_and_end_with_trades(case):

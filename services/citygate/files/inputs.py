@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from citygate.errors import BadInputError
 from citygate.files.findings import Findings, UnreadableError, place, quoted
@@ -14,9 +14,7 @@ from citygate.files.formats.cells import Progress, squashed
 from citygate.files.layouts.bills import refuse_bills
 from citygate.files.layouts.headers import field_named
 from citygate.files.layouts.layout import layout_of
-from citygate.files.layouts.plain_enrollments import add_enrollments
-from citygate.files.layouts.plain_reads import PlainReads
-from citygate.files.layouts.plain_rows import is_plain_table
+from citygate.files.layouts.memo import Memo, point_ids
 from citygate.files.layouts.records import Records
 from citygate.files.layouts.repeats import Repeats
 from citygate.files.options import NO_OPTIONS, ReadOptions
@@ -27,6 +25,9 @@ from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Version
 from citygate_contracts import INPUTS
 
+if TYPE_CHECKING:
+    from citygate.files.layouts.plain_reads import PlainReads
+
 __all__ = ["CheckedInputs", "Progress", "ReadOptions", "check_inputs", "read_sources"]
 
 
@@ -35,7 +36,7 @@ class _Part:
     source: Source
     state: tuple[int, int]
     records: Records
-    plain: PlainReads | None
+    plain: "PlainReads | None"
 
 
 def _state(path: Path) -> tuple[int, int]:
@@ -85,10 +86,32 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def _is_plain_table(records: Records) -> bool:
+    """Whether a fast path can take it. They are imported only then, since they load Arrow."""
+    layout = records.layout
+    return bool(
+        records.table.grid.blocks
+        and "service_point_id" in layout.columns
+        and records.table.date_columns
+        and not layout.values.keys() & {"service_point_id", "quantity", "received_at"}
+        and "time_zone" not in {*layout.columns, *layout.values}
+    )
+
+
+def _plain_reads(records: Records, points: Memo[str, str]) -> "PlainReads | None":
+    has_reads = records.kind.name == "meter-reads" and "quantity" in records.layout.columns
+    if not (has_reads and _is_plain_table(records)):
+        return None
+    from citygate.files.layouts.plain_reads import PlainReads
+
+    return PlainReads(records, points)
+
+
 class _Reading:
     def __init__(self, tariff: Tariff, findings: Findings, progress: Progress | None) -> None:
         self.tariff, self.findings, self.progress = tariff, findings, progress
         self.facts = Facts(tariff)
+        self.points = point_ids()
         self.parts: list[_Part] = []
         self.headers: list[tuple[str, list[str]]] = []
 
@@ -97,8 +120,7 @@ class _Reading:
             self.headers.append((kind, table.header))
             if layout := layout_of(kind, table, source.options):
                 records = Records(table, layout, source.options, self.tariff)
-                has_reads = kind == "meter-reads" and "quantity" in layout.columns
-                plain = PlainReads(records) if has_reads and is_plain_table(records) else None
+                plain = _plain_reads(records, self.points)
                 self.parts.append(_Part(source, _state(source.path), records, plain))
                 self._add(len(self.parts) - 1)
 
@@ -121,8 +143,10 @@ class _Reading:
 
         if part.plain:
             rows = part.plain.add_to(self.facts, number, add_repeat)
-        elif name == "enrollments" and is_plain_table(records):
-            rows = add_enrollments(records, self.facts, number)
+        elif name == "enrollments" and _is_plain_table(records):
+            from citygate.files.layouts.plain_enrollments import add_enrollments
+
+            rows = add_enrollments(records, self.points, self.facts, number)
         else:
             rows = records.table.raw_rows()
         for line, cells in rows:

@@ -30,8 +30,9 @@ class Grid:
     rows: Callable[[], Iterator[Row]]
     """Each call starts again from the top."""
     delimiter: str = ""
-    unquoted_text: Callable[[], Iterator[str]] | None = None
-    """Of delimited text with no quote in it: blocks of whole lines, each with a line feed."""
+    has_quotes: bool = False
+    blocks: Callable[[], Iterator[str]] | None = None
+    """Of delimited text that is long enough to read by column: whole lines, with line feeds."""
     sheet: str = ""
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -10,9 +10,12 @@ from itertools import islice
 from citygate.files.findings import UnreadableError
 from citygate.files.formats.cells import Grid, Progress, Row, Score
 from citygate.files.formats.encoding import TextFile
-from citygate.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS
+from citygate.files.limits import MAX_COLUMNS, MAX_TITLE_ROWS, MEGABYTE
 
 DELIMITERS = ",;\t|"
+_SHORT_BYTES = 32_768
+"""A few hundred rows are read one by one in less time than Arrow takes to load."""
+_BLOCK_CHARACTERS = MEGABYTE
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
@@ -31,27 +34,30 @@ def _delimiter(first_lines: list[str], score: Score) -> str:
     return max(DELIMITERS, key=merit)
 
 
+def rows_in(lines: Iterable[str], delimiter: str, label: str, first: int = 1) -> Iterator[Row]:
+    # Unless it is strict, a quote that is never closed swallows the rows after it.
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = first
+    try:
+        for cells in reader:
+            yield line, cells
+            line = first + reader.line_num
+    except csv.Error as error:
+        cause = (
+            f"a quote is stray or never closed, or a cell is too long ({error}). "
+            "Close the quote, and double any quote inside a quoted cell."
+        )
+        raise UnreadableError(label, line, cause) from None
+
+
 def read_delimited(text: TextFile, score: Score, progress: Progress | None) -> Grid:
     filled = (line for line in text.lines() if line.strip())
     delimiter = _delimiter(list(islice(filled, MAX_TITLE_ROWS + 1)), score)
-
-    def rows() -> Iterator[Row]:
-        # Unless it is strict, a quote that is never closed swallows the rows after it.
-        reader = csv.reader(
-            text.lines(progress), delimiter=delimiter, skipinitialspace=True, strict=True
-        )
-        line = 1
-        try:
-            for cells in reader:
-                yield line, cells
-                line = reader.line_num + 1
-        except csv.Error as error:
-            cause = (
-                f"a quote is stray or never closed, or a cell is too long ({error}). "
-                "Close the quote, and double any quote inside a quoted cell."
-            )
-            raise UnreadableError(text.label, line, cause) from None
-
+    is_long = text.path.stat().st_size > _SHORT_BYTES
     return Grid(
-        text.label, rows, delimiter, None if text.has_quotes else partial(text.blocks, progress)
+        label=text.label,
+        rows=lambda: rows_in(text.lines(progress), delimiter, text.label),
+        delimiter=delimiter,
+        has_quotes=text.has_quotes,
+        blocks=partial(text.blocks, _BLOCK_CHARACTERS, progress) if is_long else None,
     )

@@ -30,20 +30,20 @@ class TextFile:
     longest_line: int
     """Exact only for long lines."""
 
-    def blocks(self, progress: Progress | None = None) -> Iterator[str]:
+    def blocks(self, characters: int, progress: Progress | None) -> Iterator[str]:
         """Whole lines, each of which ends in a line feed, whatever the file has."""
         if self.longest_line > MAX_LINE_CHARACTERS:
             cause = f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters."
             raise UnreadableError(self.label, None, cause)
         size = self.path.stat().st_size
         with self.path.open("rb") as raw, TextIOWrapper(raw, self.encoding) as stream:
-            while block := stream.read(_BLOCK_CHARACTERS) + stream.readline():
+            while block := stream.read(characters) + stream.readline():
                 yield block if block[-1] == "\n" else f"{block}\n"
                 if progress:
                     progress(self.label, raw.tell(), size)
 
     def lines(self, progress: Progress | None = None) -> Iterator[str]:
-        return chain.from_iterable(map(StringIO, self.blocks(progress)))
+        return chain.from_iterable(map(StringIO, self.blocks(_BLOCK_CHARACTERS, progress)))
 
 
 def declared_encoding(start: bytes) -> str | None:

@@ -84,6 +84,7 @@ class Values:
             date_columns=columns_of(layout, "day", "instant") + timed,
             small_columns=small + prices,
             header_line=table.header_line,
+            width=len(table.header),
             in_our_layout=set(table.header) <= set(INPUTS[layout.kind].columns),
             given_mark=options.decimal,
             given_order=options.dates,

@@ -1,24 +1,39 @@
-"""Whole columns of a read's cells at once. A cell that is not plain gives None."""
+"""Whole columns of a read's own cells, spelled as the contract spells them.
 
-import re
-from collections.abc import Sequence
+A cell that is spelled so already stays as it is. The general path's parsers spell any other, and
+one that they do not take becomes null.
+"""
+
 from datetime import datetime
 from decimal import Decimal
 
+import pyarrow as pa
+import pyarrow.compute as pc
 from pydantic import TypeAdapter
-from pydantic_core import to_jsonable_python
 
 from citygate.files.formats.cells import trimmed
+from citygate.files.formats.columns import matches
+from citygate.files.layouts.coded import Coded
 from citygate.files.layouts.fields import Values
-from citygate.files.layouts.plain_rows import Memo
-from citygate.rules.amounts import text
-from citygate.rules.thousandths import thousandths
-from citygate.rules.versions import ON_TIME, seconds
+from citygate.files.layouts.memo import Memo
+from citygate.files.limits import MAX_REMEMBERED_CELLS
+from citygate.rules.versions import ON_TIME
 from citygate_contracts.fields import Instant, Quantity
 
-_AMBIGUOUS = re.compile(r"^[1-9][0-9]{0,2}\.[0-9]{3}$", re.MULTILINE)
-_HOUR = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}T([01][0-9]|2[0-3])(Z|[+-][0-9]{2}:[0-9]{2})")
-_PAST_THE_HOUR = {f":{n // 60:02}:{n % 60:02}": n for n in range(3600)}
+_AMOUNT = r"(0|[1-9]\d{0,8})(\.\d{1,20})?"
+_AMBIGUOUS = r"[1-9]\d{0,2}\.\d{3}"
+_DAY, _OFFSET = r"\d{4}-\d\d-\d\d", r"(Z|[+-]([01]\d|2[0-3]):[0-5]\d)"
+_CLOCK = r"([01]\d|2[0-3]):[0-5]\d:[0-5]\d"
+_USUAL_INSTANT = f"{_DAY}T{_CLOCK}{_OFFSET}"
+_ANY_INSTANT = rf"{_DAY}[T ]{_CLOCK}(\.\d{{1,9}})?{_OFFSET}"
+
+
+def _respelled(cells: pa.Array, is_plain: pa.Array, spellings: Memo[str, str]) -> pa.Array:
+    if not is_plain.false_count:
+        return cells
+    is_odd = pc.invert(is_plain)
+    spelled = list(map(spellings.__getitem__, cells.filter(is_odd).to_pylist()))
+    return pc.replace_with_mask(cells, is_odd, pa.array(spelled, pa.string()))
 
 
 class PlainCells:
@@ -26,51 +41,50 @@ class PlainCells:
         self._values = values
         self._quantity: TypeAdapter[Decimal] = TypeAdapter(Quantity)
         self._instant: TypeAdapter[datetime] = TypeAdapter(Instant)
-        self.amounts = Memo(self._amount)
-        self._instants = Memo(self._instant_in)
-        self._hours: dict[str, int] = {}
+        self._amounts, self._instants = Memo(self._amount_in), Memo(self._instant_in)
+        self._is_point_decimal = False
 
-    def _amount(self, cell: str) -> Decimal:
-        return self._quantity.validate_python(self._values.conventions.number(trimmed(cell)))
+    def _amount_in(self, cell: str) -> str:
+        amount = self._values.conventions.number(trimmed(cell))
+        return format(self._quantity.validate_python(amount), "f")
 
-    def _instant_in(self, cell: str) -> datetime:
-        return self._instant.validate_python(self._values.parser("received_at")(trimmed(cell)))
+    def _instant_in(self, cell: str) -> str:
+        if not cell:
+            return cell
+        instant = self._instant.validate_python(self._values.parser("received_at")(trimmed(cell)))
+        return str(self._instant.dump_python(instant, mode="json"))
 
-    def thousandths(self, cells: Sequence[str]) -> list[int] | None:
-        """If every cell is plain, and this file's point is a decimal point."""
-        if (counts := thousandths(cells)) is None:
-            return None
-        doubtful = _AMBIGUOUS.search("\n".join(cells))
-        return None if doubtful and self.amounts[doubtful[0]] != Decimal(doubtful[0]) else counts
+    def amounts(self, cells: pa.Array) -> pa.Array:
+        is_plain = matches(cells, _AMOUNT)
+        if not self._is_point_decimal:
+            # Whatever one such cell's point means, it means in all of the file.
+            is_ambiguous = matches(cells, _AMBIGUOUS)
+            for cell in cells.filter(is_ambiguous)[:1].to_pylist():
+                self._is_point_decimal = self._amounts[cell] == cell
+            if not self._is_point_decimal:
+                is_plain = pc.and_not(is_plain, is_ambiguous)
+        return _respelled(cells, is_plain, self._amounts)
 
-    def _seconds(self, cell: str) -> int | None:
-        hour = cell[:13] + cell[19:]
-        is_new = hour not in self._hours and _HOUR.fullmatch(hour)
-        if is_new and (start := self._instants[f"{cell[:13]}:00:00{cell[19:]}"]):
-            self._hours[hour] = seconds(start)
-        if hour in self._hours and cell[13:19] in _PAST_THE_HOUR:
-            return self._hours[hour] + _PAST_THE_HOUR[cell[13:19]]
-        instant = self._instants[cell]
-        return seconds(instant) if instant else None
+    def instants(self, cells: pa.Array, plain: str = _USUAL_INSTANT) -> pa.Array:
+        """An empty cell stays empty."""
+        is_plain, days = matches(cells, plain), pc.binary_slice(cells.cast(pa.binary()), 0, 10)
+        for day in days.filter(is_plain).unique().to_pylist():
+            if not self._instants[f"{day.decode()}T00:00:00Z"]:
+                is_plain = pc.and_(is_plain, pc.not_equal(days, day))
+        return _respelled(cells, is_plain, self._instants)
 
-    def received(self, cells: Sequence[str]) -> Sequence[int | None]:
-        """Instants seldom repeat, but their hours do."""
-        hours, past = self._hours, _PAST_THE_HOUR
-        try:
-            return [hours[c[:13] + c[19:]] + past[c[13:19]] if c else ON_TIME for c in cells]
-        except KeyError:
-            return [self._seconds(cell) if cell else ON_TIME for cell in cells]
+    def received(self, cells: pa.Array, seen: dict[int | None, int | None]) -> Coded[int]:
+        """In seconds, as `versions.seconds` gives them.
 
-    def amount_texts(self, cells: Sequence[str]) -> Sequence[str | None]:
-        if self.thousandths(cells) is not None:
-            return cells
-        return [text(self.amounts[cell]) for cell in cells]
-
-    def instant_texts(self, cells: Sequence[str]) -> list[str | None]:
-        """Empty for an empty cell."""
-        return [
-            cell
-            if not cell or (cell[:13] + cell[19:] in self._hours and cell[13:19] in _PAST_THE_HOUR)
-            else to_jsonable_python(self._instants[cell])
-            for cell in cells
-        ]
+        The reads of one second share its int in `seen`, which saves a tenth of their memory.
+        """
+        encoded = cells.dictionary_encode()
+        texts = self.instants(encoded.dictionary, _ANY_INSTANT)
+        is_empty = pc.equal(texts, "")
+        nanos = pc.if_else(is_empty, None, texts).cast(pa.timestamp("ns", "UTC")).cast(pa.int64())
+        # Digits past the sixth are dropped, and the rest is rounded up.
+        rounded = pc.divide(pc.add(pc.divide(nanos, 1000), 999_999), 1_000_000)
+        seconds = pc.if_else(is_empty, ON_TIME, rounded).to_pylist()
+        if len(seen) > 2 * MAX_REMEMBERED_CELLS:
+            seen.clear()
+        return Coded(list(map(seen.setdefault, seconds, seconds)), encoded.indices)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from citygate.files.formats.cells import Row
+from citygate.files.layouts.memo import Memo
 from citygate.files.layouts.plain_rows import PlainRows
 from citygate.files.layouts.records import Records
 from citygate.rules.facts import Facts
@@ -19,13 +20,15 @@ def _version(fact: Fact) -> Version[Membership]:
     return enrollment_of(fact, (0, 0, 0))
 
 
-def add_enrollments(records: Records, facts: Facts, number: int) -> Iterator[Row]:
+def add_enrollments(
+    records: Records, points: Memo[str, str], facts: Facts, number: int
+) -> Iterator[Row]:
     """Adds each point's first enrollment, and yields the rows left for the general path."""
-    for block in PlainRows(records, {}, _version):
-        rows = zip(block.lines, block.shapes, block.points, strict=True)
-        for line, shape, point in rows:
+    for block in PlainRows(records, points, {}, _version):
+        rows = zip(block.columns.lines, block.shapes, block.points, strict=True)
+        for at, (line, shape, point) in enumerate(rows):
             if shape is None or point is None or point in facts.enrollments:
-                yield line, block.cells_on(line)
+                yield block.row(at)
             else:
                 facts.enrollments[point] = (replace(shape, partition=number, offset=line),)
                 records.count += 1

@@ -5,92 +5,66 @@ earlier one. The general path says once what each shape means. Any row with a ce
 plain takes the general path too, so only that path refuses rows.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from sys import intern
 from typing import Generic, TypeVar
 
-from citygate.files.formats.cells import trimmed
-from citygate.files.layouts.columns import Columns, columns_in
-from citygate.files.layouts.fields import identifier
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from citygate.files.formats.cells import Row
+from citygate.files.formats.columns import Columns, columns_in
+from citygate.files.layouts.coded import Coded
+from citygate.files.layouts.memo import Memo
 from citygate.files.layouts.qualifiers import may_alarm
 from citygate.files.layouts.records import Records
-from citygate.files.limits import MAX_REMEMBERED_CELLS
 from citygate_contracts import Fact
-from citygate_contracts.fields import check_id
 
-K = TypeVar("K")
 V = TypeVar("V")
 
 POINT = "service_point_id"
-
-
-class Memo(dict[K, V | None], Generic[K, V]):
-    """Remembers a function, with None where it raises ValueError."""
-
-    def __init__(self, parse: Callable[[K], V], room: int = MAX_REMEMBERED_CELLS) -> None:
-        self._parse, self._room = parse, room
-
-    def __missing__(self, key: K) -> V | None:
-        try:
-            value = self._parse(key)
-        except ValueError:
-            value = None
-        if len(self) < self._room:
-            self[key] = value
-        return value
 
 
 @dataclass
 class Block(Generic[V]):
     """Rows by column, with None for what is not plain."""
 
-    lines: Sequence[int]
-    cells_on: Callable[[int], list[str]]
-    shapes: list[V | None]
+    columns: Columns
+    shapes: Coded[V]
     points: list[str | None]
-    own: dict[str, list[str]]
-    """The cells that are no part of the shape, by field."""
+    own: dict[str, pa.Array]
+    """The cells that are no part of the shape, by field. Empty ones, if it has no column."""
 
-
-def is_plain_table(records: Records) -> bool:
-    """A workbook's or JSON's cell may be a number or text, which a memo cannot tell apart."""
-    layout = records.layout
-    return bool(
-        records.table.grid.delimiter
-        and POINT in layout.columns
-        and records.table.date_columns
-        and not layout.values.keys() & {POINT, "quantity", "received_at"}
-        and "time_zone" not in {*layout.columns, *layout.values}
-    )
+    def row(self, at: int) -> Row:
+        return self.columns.lines[at], self.columns.row(at)
 
 
 class PlainRows(Generic[V]):
     def __init__(
-        self, records: Records, stand_ins: Mapping[str, str], meaning: Callable[[Fact], V]
+        self,
+        records: Records,
+        points: Memo[str, str],
+        stand_ins: Mapping[str, str],
+        meaning: Callable[[Fact], V],
     ) -> None:
         """`stand_ins` has a valid cell for each field, besides the point, that is a row's own."""
-        self._records, self._meaning = records, meaning
+        self._records, self._points, self._meaning = records, points, meaning
         columns = records.layout.columns
-        self._own = {name: columns[name] for name in (POINT, *stand_ins) if name in columns}
+        self._own = {name: columns.get(name) for name in (POINT, *stand_ins)}
         self._shared = [at for name, at in columns.items() if name not in self._own]
         roles = records.layout.roles
         # A remark may differ on every row, so it is no part of a shape.
         self._remarks = [at for at, role in roles.items() if role == "remark"]
         self._shared += [*records.layout.services, *sorted(roles.keys() - self._remarks)]
         self._model_row = [""] * len(records.table.header)
-        for name, at in self._own.items():
-            self._model_row[at] = stand_ins.get(name, "1")
+        for name in self._own.keys() & columns.keys():
+            self._model_row[columns[name]] = stand_ins.get(name, "1")
         self._shapes = Memo(self._shape)
-        # Every point is remembered, so that its enrollment and all its reads share one string.
-        self._points: Memo[str, str] = Memo(
-            lambda cell: intern(check_id(identifier(trimmed(cell)))),
-            room=100 * MAX_REMEMBERED_CELLS,
-        )
 
-    def _shape(self, key: tuple[str, ...]) -> V:
+    def _shape(self, key: str) -> V:
         cells = self._model_row.copy()
-        for at, cell in zip(self._shared, key, strict=True):
+        # A cell that holds a line feed itself makes them too many, and so the row not plain.
+        for at, cell in zip(self._shared, key.split("\n"), strict=True):
             cells[at] = cell
         with self._records.table.findings.trial():
             facts = self._records.facts_in(0, cells)
@@ -98,19 +72,22 @@ class PlainRows(Generic[V]):
             raise ValueError
         return self._meaning(facts[0])
 
-    def _shapes_of(self, columns: Columns) -> list[V | None]:
-        shared, count = list(map(columns.column, self._shared)), len(columns.lines)
-        if all(cells[0] == cells[-1] and cells.count(cells[0]) == count for cells in shared):
-            return [self._shapes[tuple(cells[0] for cells in shared)]] * count
-        return list(map(self._shapes.__getitem__, zip(*shared, strict=True)))
+    def _shapes_of(self, columns: Columns) -> Coded[V]:
+        keys = pc.binary_join_element_wise(*(columns.cells[at] for at in self._shared), "\n")
+        if misfits := set(columns.misfits):
+            keys = pc.if_else([at in misfits for at in range(len(keys))], None, keys)
+        for cells in (columns.cells[at] for at in self._remarks):
+            if may_alarm(remarks := cells.unique().to_pylist()):
+                alarming = pa.array([each for each in remarks if may_alarm([each])], pa.string())
+                keys = pc.if_else(pc.is_in(cells, alarming), None, keys)
+        return Coded.of(keys, self._shapes)
 
     def __iter__(self) -> Iterator[Block[V]]:
-        for columns in columns_in(self._records.table):
-            own = {name: columns.column(at) for name, at in self._own.items()}
-            points = list(map(self._points.__getitem__, own[POINT]))
-            shapes = self._shapes_of(columns)
-            for cells in map(columns.column, self._remarks):
-                if may_alarm(set(cells)):
-                    pairs = zip(shapes, cells, strict=True)
-                    shapes = [None if may_alarm([cell]) else shape for shape, cell in pairs]
-            yield Block(columns.lines, columns.cells_on, shapes, points, own)
+        table = self._records.table
+        for columns in columns_in(table.grid, table.header_line, len(table.header)):
+            own = {
+                name: pa.repeat("", len(columns.lines)) if at is None else columns.cells[at]
+                for name, at in self._own.items()
+            }
+            points = list(map(self._points.__getitem__, own[POINT].to_pylist()))
+            yield Block(columns, self._shapes_of(columns), points, own)

@@ -121,7 +121,12 @@ class Table:
             [at for at, name in enumerate(self.names) if name in each] for each in (numbers, dates)
         )
         return Conventions(
-            self.grid, self.findings, number_columns, date_columns, header_line=self.header_line
+            self.grid,
+            self.findings,
+            number_columns,
+            date_columns,
+            header_line=self.header_line,
+            width=len(self.header),
         )
 
 

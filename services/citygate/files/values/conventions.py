@@ -6,7 +6,7 @@ with the value.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -36,26 +36,39 @@ class Conventions:
     small_columns: Collection[int] = ()
     """Numbers that never reach a thousand, so that their mark is a decimal one."""
     header_line: int = 0
+    width: int = 0
     in_our_layout: bool = False
     """Whether its columns have the contract's names."""
     given_mark: Mark | None = None
     given_order: Order | None = None
 
-    def _cells(self, columns: Collection[int]) -> Iterator[tuple[int, int, str]]:
+    def _cells(
+        self, columns: Collection[int], kinds: Sequence[str] = ()
+    ) -> Iterator[tuple[int, int, str]]:
+        """Of a long file, only the first of each kind in a block: the rest show nothing new."""
+        if self.grid.blocks:
+            from citygate.files.formats.columns import columns_in, samples
+
+            for block in columns_in(self.grid, self.header_line, self.width):
+                yield from samples(block, columns, kinds)
+            return
         for line, cells in self.grid.rows():
             for at in columns if line > self.header_line else ():
                 if at < len(cells) and cells[at]:
                     yield line, at, cells[at]
 
     def _evidence(
-        self, columns: Collection[int], shows: Callable[[int, str], T | None]
+        self,
+        columns: Collection[int],
+        shows: Callable[[int, str], T | None],
+        kinds: Sequence[str] = (),
     ) -> dict[T, str]:
         """The first cell that shows each way of writing."""
         found: dict[T, str] = {}
         judge = lru_cache(maxsize=4096, typed=True)(shows)
-        for line, at, cell in self._cells(columns):
+        for line, at, cell in self._cells(columns, kinds):
             if (way := judge(at, cell)) and way not in found:
-                found[way] = f"{quoted(cell)} on line {line}"
+                found[way] = f"{quoted(cell.lstrip(' '))} on line {line}"
         return found
 
     def _mark_shown(self, at: int, cell: str) -> Mark | None:
@@ -69,9 +82,9 @@ class Conventions:
     def _marks(self) -> dict[Mark, str]:
         if self.given_mark:
             return {self.given_mark: f"--decimal {self.given_mark}"}
-        if self.grid.delimiter == "," and self.grid.unquoted_text:
+        if self.grid.delimiter == "," and not self.grid.has_quotes:
             return {"point": "the commas between its cells"}
-        return self._evidence(self.number_columns, self._mark_shown)
+        return self._evidence(self.number_columns, self._mark_shown, numbers.KINDS)
 
     @cached_property
     def _always_three_places(self) -> bool:
@@ -79,7 +92,8 @@ class Conventions:
 
         If all end in a zero, they look more like round thousands.
         """
-        texts = (_UNIT_AFTER.sub("", trimmed(c)) for _, _, c in self._cells(self.number_columns))
+        cells = self._cells(self.number_columns, numbers.KINDS)
+        texts = (_UNIT_AFTER.sub("", trimmed(cell)) for _, _, cell in cells)
         ends = {(text[-4:-3] in (".", ","), text[-1]) for text in texts if text[-1:].isdigit()}
         return all(marked for marked, _ in ends) and ends != {(True, "0")}
 

@@ -10,6 +10,19 @@ _SPACES = re.compile("(?<=[0-9])[ '\u2019\xa0\u2009\u202f](?=[0-9]{3}(?![0-9]))"
 _DOLLARS = re.compile(r"\s*(US\$|USD|\$)\s*", re.IGNORECASE)
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
+KINDS = [
+    f"{whole}[{mark}]{fraction}"
+    for mark in ".,"
+    for whole, fraction in (
+        ("[1-9][0-9]{0,2}", "[0-9]{2}[1-9]"),
+        ("[1-9][0-9]{0,2}", "[0-9]{2}0"),
+        ("[0-9]+", "[0-9]{2}[1-9]"),
+        ("[0-9]+", "[0-9]{2}0"),
+        ("[0-9]+", "[0-9]+"),
+    )
+] + ["[0-9]+"]
+"""Patterns. Numbers whose first match is the same are the same evidence of a file's mark."""
+
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+"
