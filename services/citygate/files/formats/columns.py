@@ -4,7 +4,8 @@ Arrow splits a block only if it must do so as `csv` would. Any other block goes 
 """
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from io import StringIO
 from itertools import chain
 from typing import NamedTuple
@@ -29,6 +30,11 @@ class Columns(NamedTuple):
     """The positions of the rows that stop short of the header, or go beyond it."""
 
 
+def constant(value: int | str) -> pa.Scalar:
+    """Left to guess a constant's type, Arrow takes longer than over a whole column."""
+    return pa.scalar(value, pa.string() if isinstance(value, str) else pa.int64())
+
+
 def matches(cells: pa.Array, pattern: str) -> pa.Array:
     return pc.match_substring_regex(cells, f"^(?:{pattern})$")
 
@@ -41,7 +47,7 @@ def _from_rows(block: list[Row], width: int) -> Columns:
     return Columns(lines, cells, rows.__getitem__, misfits)
 
 
-def _by_csv(grid: Grid, blocks: Iterator[str], first: int, width: int) -> Iterator[Columns]:
+def _by_csv(grid: Grid, blocks: Iterable[str], first: int, width: int) -> Iterator[Columns]:
     rows = rows_in(chain.from_iterable(map(StringIO, blocks)), grid.delimiter, grid.label, first)
     block: list[Row] = []
     try:
@@ -57,23 +63,28 @@ def _by_csv(grid: Grid, blocks: Iterator[str], first: int, width: int) -> Iterat
     yield from [_from_rows(block, width)] if block else ()
 
 
-def _by_arrow(text: str, delimiter: str, first: int, width: int) -> Columns | None:
-    """None unless every row fits the header."""
+def _by_arrow(text: str, delimiter: str, width: int) -> list[pa.Array]:
+    """No columns, unless every row fits the header."""
     content = text.encode()
     types = {f"f{at}": pa.string() for at in range(width)}
     try:
         table = csv.read_csv(
             pa.BufferReader(content),
-            csv.ReadOptions(autogenerate_column_names=True, block_size=len(content)),
+            csv.ReadOptions(
+                use_threads=False, block_size=len(content), autogenerate_column_names=True
+            ),
             csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(column_types=types, null_values=[""], check_utf8=False),
         )
     except pa.ArrowInvalid:
-        return None
+        return []
     if table.num_columns < width or set(table.schema.types[width:]) - {pa.null()}:
-        return None
-    cells = [column.combine_chunks() for column in table.columns[:width]]
-    lines = range(first, first + table.num_rows)
+        return []
+    return [column.chunk(0) for column in table.combine_chunks().columns[:width]]
+
+
+def _from_cells(cells: list[pa.Array], first: int) -> Columns:
+    lines = range(first, first + len(cells[0]))
     return Columns(lines, cells, lambda at: [column[at].as_py() for column in cells])
 
 
@@ -81,7 +92,7 @@ def _has_only_plain_quotes(text: str, delimiter: str) -> bool:
     """Each pair is around a whole cell, on one line."""
     end = re.escape(delimiter) + r"\n"
     cell = rf'(?:"(?:[^"\n]|"")*"|[^"{end}]*)[{end}]'
-    return '"' not in text or matches(pa.scalar(text), f"(?:{cell})*").as_py()
+    return '"' not in text or matches(constant(text), f"(?:{cell})*").as_py()
 
 
 def _from_line(blocks: Iterator[str], line: int) -> Iterator[str]:
@@ -93,21 +104,42 @@ def _from_line(blocks: Iterator[str], line: int) -> Iterator[str]:
             yield rest
 
 
+def _split_ahead(
+    blocks: Iterator[str], delimiter: str, width: int
+) -> Iterator[tuple[str, list[pa.Array] | None]]:
+    """Each block and its columns, or None if its quotes are not plain. A thread is one ahead."""
+
+    def split(text: str) -> tuple[str, list[pa.Array] | None]:
+        is_plain = _has_only_plain_quotes(text, delimiter)
+        return text, _by_arrow(text, delimiter, width) if is_plain else None
+
+    with ThreadPoolExecutor(1) as thread:
+        jobs = []
+        for text in blocks:
+            jobs.append(thread.submit(split, text))
+            if len(jobs) > 1:
+                yield jobs.pop(0).result()
+        yield from (job.result() for job in jobs)
+
+
 def columns_in(grid: Grid, header_line: int, width: int) -> Iterator[Columns]:
     """The rows below the header."""
     assert grid.blocks
-    first = next((line for line, _ in grid.rows() if line > header_line), 0)
-    blocks = _from_line(grid.blocks(), first)
-    for text in blocks if first else ():
-        if not _has_only_plain_quotes(text, grid.delimiter):
+    first = next((line for line, _ in grid.rows() if line > header_line), None)
+    if first is None:
+        return
+    blocks = _split_ahead(_from_line(grid.blocks(), first), grid.delimiter, width)
+    for text, cells in blocks:
+        if cells is None:
             # A cell may run on into the next block.
-            yield from _by_csv(grid, chain([text], blocks), first, width)
-        elif columns := _by_arrow(text, grid.delimiter, first, width):
-            yield columns
-            first += len(columns.lines)
+            yield from _by_csv(grid, chain([text], (rest for rest, _ in blocks)), first, width)
+        elif cells:
+            yield _from_cells(cells, first)
+            first += len(cells[0])
         else:
-            yield from _by_csv(grid, iter([text]), first, width)
+            yield from _by_csv(grid, [text], first, width)
             first += text.count("\n")
+    pa.default_memory_pool().release_unused()
 
 
 def samples(

@@ -4,7 +4,7 @@ A cell that is spelled so already stays as it is. The general path's parsers spe
 one that they do not take becomes null.
 """
 
-from datetime import datetime
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import pyarrow as pa
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pydantic import TypeAdapter
 
 from citygate.files.formats.cells import trimmed
-from citygate.files.formats.columns import matches
+from citygate.files.formats.columns import constant, matches
 from citygate.files.layouts.coded import Coded
 from citygate.files.layouts.fields import Values
 from citygate.files.layouts.memo import Memo
@@ -26,6 +26,7 @@ _DAY, _OFFSET = r"\d{4}-\d\d-\d\d", r"(Z|[+-]([01]\d|2[0-3]):[0-5]\d)"
 _CLOCK = r"([01]\d|2[0-3]):[0-5]\d:[0-5]\d"
 _USUAL_INSTANT = f"{_DAY}T{_CLOCK}{_OFFSET}"
 _ANY_INSTANT = rf"{_DAY}[T ]{_CLOCK}(\.\d{{1,9}})?{_OFFSET}"
+_ON_TIME = datetime.fromtimestamp(ON_TIME, UTC).isoformat()
 
 
 def _respelled(cells: pa.Array, is_plain: pa.Array, spellings: Memo[str, str]) -> pa.Array:
@@ -80,11 +81,11 @@ class PlainCells:
         """
         encoded = cells.dictionary_encode()
         texts = self.instants(encoded.dictionary, _ANY_INSTANT)
-        is_empty = pc.equal(texts, "")
-        nanos = pc.if_else(is_empty, None, texts).cast(pa.timestamp("ns", "UTC")).cast(pa.int64())
+        given = pc.if_else(pc.equal(texts, constant("")), constant(_ON_TIME), texts)
+        nanos = given.cast(pa.timestamp("ns", "UTC")).cast(pa.int64())
         # Digits past the sixth are dropped, and the rest is rounded up.
-        rounded = pc.divide(pc.add(pc.divide(nanos, 1000), 999_999), 1_000_000)
-        seconds = pc.if_else(is_empty, ON_TIME, rounded).to_pylist()
+        micros = pc.divide(nanos, constant(1000))
+        seconds = pc.divide(pc.add(micros, constant(999_999)), constant(1_000_000)).to_pylist()
         if len(seen) > 2 * MAX_REMEMBERED_CELLS:
             seen.clear()
         return Coded(list(map(seen.setdefault, seconds, seconds)), encoded.indices)

@@ -13,6 +13,7 @@ from msgspec import Struct, json
 from pydantic import TypeAdapter
 
 from citygate.files.formats.cells import Row, trimmed
+from citygate.files.formats.columns import constant
 from citygate.files.layouts.coded import Coded
 from citygate.files.layouts.memo import Memo
 from citygate.files.layouts.plain_cells import PlainCells
@@ -63,7 +64,7 @@ class PlainReads:
     def _conversions_of(self, block: Block[_Shape]) -> Coded[Conversion]:
         """None for a row with no shape, too."""
         units = block.shapes.column("unit", pa.string())
-        keys = pc.binary_join_element_wise(units, block.own["heat_factor"], " ")
+        keys = pc.binary_join_element_wise(units, block.own["heat_factor"], constant(" "))
         return Coded.of(keys, self._conversions)
 
     def _cells_of(

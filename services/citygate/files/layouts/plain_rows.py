@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from citygate.files.formats.cells import Row
-from citygate.files.formats.columns import Columns, columns_in
+from citygate.files.formats.columns import Columns, columns_in, constant
 from citygate.files.layouts.coded import Coded
 from citygate.files.layouts.memo import Memo
 from citygate.files.layouts.qualifiers import may_alarm
@@ -73,7 +73,8 @@ class PlainRows(Generic[V]):
         return self._meaning(facts[0])
 
     def _shapes_of(self, columns: Columns) -> Coded[V]:
-        keys = pc.binary_join_element_wise(*(columns.cells[at] for at in self._shared), "\n")
+        shared = [columns.cells[at] for at in self._shared]
+        keys = pc.binary_join_element_wise(*shared, constant("\n"))
         if misfits := set(columns.misfits):
             keys = pc.if_else([at in misfits for at in range(len(keys))], None, keys)
         for cells in (columns.cells[at] for at in self._remarks):
@@ -86,7 +87,9 @@ class PlainRows(Generic[V]):
         table = self._records.table
         for columns in columns_in(table.grid, table.header_line, len(table.header)):
             own = {
-                name: pa.repeat("", len(columns.lines)) if at is None else columns.cells[at]
+                name: pa.repeat(constant(""), len(columns.lines))
+                if at is None
+                else columns.cells[at]
                 for name, at in self._own.items()
             }
             points = list(map(self._points.__getitem__, own[POINT].to_pylist()))
