@@ -8,8 +8,9 @@ from pathlib import Path
 from pydantic import AwareDatetime
 
 from citygate.errors import BadInputError
+from citygate.files.collector import collector_paused
 from citygate.files.folder import TARIFF_FILE, Folder, read_folder
-from citygate.files.inputs import Progress, collector_paused
+from citygate.files.inputs import Progress
 from citygate.reports.results import changed_trades, check_out_folder, write_results
 from citygate.reports.source import FolderSource
 from citygate.rules.daily import AccountDay

@@ -17,6 +17,7 @@ from citygate.cli.options import (
 )
 from citygate.cli.terminal import progress_bar, settings_from
 from citygate.errors import BadInputError
+from citygate.files.collector import collector_paused
 
 HELD_EXIT_CODE = 3
 _PANEL = "Reading files"
@@ -69,6 +70,7 @@ def _leave_to_exit(*objects: object) -> None:
     gc.freeze()
 
 
+@collector_paused()
 def settle(
     directory: Annotated[
         Path, typer.Argument(metavar="DIR", help="A folder of inputs, or a zip of one.")
@@ -96,13 +98,13 @@ def settle(
 
     from citygate.api import Settlement
     from citygate.files.folder import load_folder
-    from citygate.files.inputs import ReadOptions, collector_paused
+    from citygate.files.inputs import ReadOptions
     from citygate.reports import summary
     from citygate.reports.results import check_out_folder
     from citygate.reports.statement import write_statements
 
     check_out_folder(out, directory, "--out")
-    with collector_paused(), progress_bar() as progress:
+    with progress_bar() as progress:
         folder = load_folder(
             directory,
             settings_from(first_gas_day, tariff=tariff),

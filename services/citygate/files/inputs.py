@@ -1,14 +1,13 @@
 """The one reader behind `read`, `publish` and `settle`."""
 
-import gc
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from citygate.errors import BadInputError
+from citygate.files.collector import collector_paused
 from citygate.files.findings import Findings, UnreadableError, place, quoted
 from citygate.files.formats.cells import Progress, squashed
 from citygate.files.layouts.bills import refuse_bills
@@ -72,18 +71,6 @@ class CheckedInputs:
                 general = ((str(fact.key[0]), fact.to_bytes()) for _, fact in part.records)
                 for key, value in part.plain.messages() if part.plain else general:
                     yield name, key, value
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Reads hold no cycles, and looking for some among millions of them takes most of the time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _is_plain_table(records: Records) -> bool:

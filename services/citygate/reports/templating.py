@@ -17,4 +17,6 @@ def environment(*packages: str) -> Environment:
         auto_reload=False,
     )
     templates.globals |= {"w": wording, "cell_text": cell_text}
+    # For a table's many cells: Jinja calls a filter with far less ado than a function.
+    templates.filters["cell_text"] = cell_text
     return templates

@@ -29,8 +29,11 @@ def write_statement(statement: Statement, accounts: Collection[str], out_dir: Pa
 async def write_statements(source: Source, month: str, out_dir: Path) -> list[Path]:
     """Both files for each account that has days or lines in the month."""
     settled, corrections = await settled_month(source, month), await corrections_in(source, month)
-    paths = []
-    for account_id in settled.accounts:
-        statement = statement_of(settled, account_id, corrections)
-        paths += await asyncio.to_thread(write_statement, statement, settled.accounts, out_dir)
-    return paths
+
+    def write_all() -> list[Path]:
+        statements = (statement_of(settled, name, corrections) for name in settled.accounts)
+        return [
+            path for each in statements for path in write_statement(each, settled.accounts, out_dir)
+        ]
+
+    return await asyncio.to_thread(write_all)
