@@ -16,6 +16,7 @@ from citygate.files.formats import columns, delimited
 from citygate.files.layouts.records import Records
 from citygate.files.options import NO_OPTIONS, ReadOptions
 from citygate.files.sources import find_sources
+from citygate.rules.reads import Measure
 from citygate.tariffs.loading import shipped
 from citygate_contracts import decode
 
@@ -177,6 +178,19 @@ def test_both_paths_weigh_the_same_evidence(delimiter, quantity, evidence, tmp_p
     path = reads_file(tmp_path, f"q,2024-01-05,{evidence},therm,", quantity, delimiter)
     path.write_text(path.read_text().replace("ccf", "therm").replace("1.03", ""))
     agreed(path)
+
+
+@pytest.mark.parametrize("zeros", ["", "0" * 16])
+def test_a_half_rounds_up_at_any_number_of_digits(zeros, tmp_path, agreed):
+    rows = [f"half,2024-01-05,0.15{zeros},ccf,1.03", "less,2024-01-05,0.149999,ccf,1.03"]
+    rows += [f"tiny,2024-01-05,0.0005{zeros},therm,", f"whole,2024-01-05,2.0010{zeros},therm,"]
+    (day,) = agreed(reads_file(tmp_path, "\n".join(rows)))[1].values()
+    assert [day[point][0].value for point in ("half", "less", "tiny", "whole")] == [
+        Measure(155, "0.15", "ccf", "1.03"),
+        Measure(154, "0.149999", "ccf", "1.03"),
+        Measure(1, "0.0005"),
+        2001,
+    ]
 
 
 def test_a_heat_factor_that_is_set_fills_only_empty_cells(tmp_path, agreed):

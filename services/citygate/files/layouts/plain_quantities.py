@@ -1,6 +1,5 @@
 """A column of amounts as `quantity_of` gives them, by arithmetic on whole numbers only."""
 
-from collections.abc import Iterable
 from decimal import Decimal
 from typing import Self
 
@@ -11,7 +10,7 @@ from msgspec import Struct
 from citygate.files.formats.columns import constant
 from citygate.files.layouts.coded import Coded
 from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain
-from citygate.rules.reads import Measure, Quantity, quantity_of
+from citygate.rules.reads import Measure, Quantity
 
 _ZERO, _ONE, _TWO, _TEN = map(constant, (0, 1, 2, 10))
 
@@ -26,8 +25,8 @@ class Conversion(Struct, frozen=True, gc=False):
     """With `top`, the halves of a millitherm in one unit, as a ratio."""
 
     @property
-    def is_therm(self) -> bool:
-        return self.unit == "therm"
+    def is_converted(self) -> bool:
+        return self.unit != "therm"
 
     @classmethod
     def of(cls, unit: str, heat_factor: Decimal | None) -> Self:
@@ -35,16 +34,28 @@ class Conversion(Struct, frozen=True, gc=False):
         return cls(unit, heat_factor, heat, *exact_therms(2000, unit, heat).as_integer_ratio())
 
 
-def _millitherms(amounts: pa.Array, conversions: Coded[Conversion]) -> tuple[pa.Array, pa.Array]:
-    """Rounded with halves up, and whether each is exact. Any overflow raises an error."""
+def _halves_in_64_bits(amounts: pa.Array, by: Coded[Conversion]) -> tuple[pa.Array, pa.Array]:
+    """Each amount's whole halves of a millitherm, and whether any is left. An overflow raises."""
     point = pc.find_substring(amounts, ".")
     after_point = pc.subtract(pc.binary_length(amounts), pc.add(point, _ONE))
     scale = pc.power_checked(_TEN, pc.if_else(pc.less(point, _ZERO), _ZERO, after_point))
     digits = pc.replace_substring(amounts, ".", "").cast(pa.int64())
-    top = pc.multiply_checked(digits, conversions.column("top", pa.int64()))
-    bottom = pc.multiply_checked(scale, conversions.column("bottom", pa.int64()))
-    rounded = pc.divide(pc.add_checked(pc.divide(top, bottom), _ONE), _TWO)
-    return rounded, pc.equal(pc.multiply_checked(pc.multiply_checked(rounded, _TWO), bottom), top)
+    top = pc.multiply_checked(digits, by.column("top", pa.int64()))
+    bottom = pc.multiply_checked(scale, by.column("bottom", pa.int64()))
+    halves = pc.divide(top, bottom)
+    return halves, pc.not_equal(pc.multiply(halves, bottom), top)
+
+
+def _halves_of_any_length(amounts: pa.Array, by: Coded[Conversion]) -> tuple[pa.Array, pa.Array]:
+    halves: list[int | None] = [None] * len(amounts)
+    has_rest = [False] * len(amounts)
+    for at, (amount, conversion) in enumerate(zip(amounts.to_pylist(), by, strict=True)):
+        if amount and conversion:
+            whole, _, fraction = amount.partition(".")
+            top = int(whole + fraction) * conversion.top
+            halves[at], rest = divmod(top, 10 ** len(fraction) * conversion.bottom)
+            has_rest[at] = rest > 0
+    return pa.array(halves, pa.int64()), pa.array(has_rest, pa.bool_())
 
 
 def _shortest(amounts: pa.Array) -> pa.Array:
@@ -52,10 +63,16 @@ def _shortest(amounts: pa.Array) -> pa.Array:
     return pc.if_else(pc.match_substring(amounts, "."), stripped, amounts)
 
 
-def _in_64_bits(amounts: pa.Array, conversions: Coded[Conversion]) -> list[Quantity | None]:
-    millitherms, is_exact = _millitherms(amounts, conversions)
-    is_measure = pc.invert(pc.and_(is_exact, conversions.column("is_therm", pa.bool_())))
-    measured = conversions.filter(is_measure)
+def quantities(amounts: pa.Array, by: Coded[Conversion]) -> list[Quantity | None]:
+    """None for a row that lacks its amount or its conversion."""
+    try:
+        halves, has_rest = _halves_in_64_bits(amounts, by)
+    except (pa.ArrowInvalid, OverflowError):
+        halves, has_rest = _halves_of_any_length(amounts, by)
+    millitherms = pc.divide(pc.add(halves, _ONE), _TWO)
+    is_rounded = pc.or_(has_rest, pc.not_equal(pc.multiply(millitherms, _TWO), halves))
+    is_measure = pc.or_(is_rounded, by.column("is_converted", pa.bool_()))
+    measured = by.filter(is_measure)
     measures = map(
         Measure,
         millitherms.filter(is_measure).to_pylist(),
@@ -65,14 +82,3 @@ def _in_64_bits(amounts: pa.Array, conversions: Coded[Conversion]) -> list[Quant
     )
     counts = pc.if_else(is_measure, constant(-1), millitherms).to_pylist()
     return [next(measures) if count == -1 else count for count in counts]
-
-
-def quantities(amounts: pa.Array, conversions: Coded[Conversion]) -> Iterable[Quantity | None]:
-    """None for a row that lacks either."""
-    try:
-        return _in_64_bits(amounts, conversions)
-    except (pa.ArrowInvalid, OverflowError):
-        return (
-            quantity_of(Decimal(amount), by.unit, by.heat_factor) if amount and by else None
-            for amount, by in zip(amounts.to_pylist(), conversions, strict=True)
-        )
