@@ -10,13 +10,13 @@ from citygate.reports.statement.corrections import corrections_in
 from citygate.reports.statement.figures import Statement, statement_of
 from citygate.reports.statement.layout import draft
 from citygate.reports.statement.names import file_stem
+from citygate.reports.statement.workbook import as_xlsx
 
 
 def write_statement(statement: Statement, accounts: Collection[str], out_dir: Path) -> list[Path]:
     """`accounts` are all those of the month, whose files may share the folder."""
-    # Jinja and openpyxl are slow to import, and most reports need neither.
+    # Jinja is slow to import, and most reports do not need it.
     from citygate.reports.statement.page import as_html
-    from citygate.reports.statement.workbook import as_xlsx
 
     out_dir.mkdir(parents=True, exist_ok=True)
     stem = file_stem(statement.month, statement.account_id, accounts)
@@ -29,8 +29,11 @@ def write_statement(statement: Statement, accounts: Collection[str], out_dir: Pa
 async def write_statements(source: Source, month: str, out_dir: Path) -> list[Path]:
     """Both files for each account that has days or lines in the month."""
     settled, corrections = await settled_month(source, month), await corrections_in(source, month)
-    paths = []
-    for account_id in settled.accounts:
-        statement = statement_of(settled, account_id, corrections)
-        paths += await asyncio.to_thread(write_statement, statement, settled.accounts, out_dir)
-    return paths
+
+    def write_all() -> list[Path]:
+        statements = (statement_of(settled, name, corrections) for name in settled.accounts)
+        return [
+            path for each in statements for path in write_statement(each, settled.accounts, out_dir)
+        ]
+
+    return await asyncio.to_thread(write_all)
