@@ -5,12 +5,13 @@ import logging
 from collections import defaultdict
 from statistics import median
 
-from benchmarks import age, month, pages, scale
+from benchmarks import age, archive, month, pages, scale
 
 PARTS = {
     part.__name__: part
     for part in (
         *(month.month, month.settle, month.hourly, age.registers, age.roster),
+        archive.archived,
         *(scale.order, scale.tenfold, scale.million, scale.accounts, scale.cluster, pages.pages),
     )
 }
@@ -38,4 +39,5 @@ def main() -> None:
             print(f"{measure:<72}{_shown(median(values))} {unit} {spread}", flush=True)
 
 
-main()
+if __name__ == "__main__":
+    main()

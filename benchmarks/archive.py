@@ -9,6 +9,7 @@ from typing import Any
 
 import redis
 
+from benchmarks.figures import Figure, Figures
 from benchmarks.rig import Rig, fresh_servers
 from benchmarks.workload import Message, Workload
 from citygate.operations.archive import archive
@@ -75,9 +76,9 @@ def _freed(rig: Rig) -> dict[str, int]:
         }
 
 
-def measure(points: int = 12_000, accounts: int = 300) -> dict[str, str]:
+def archived() -> Figures:
     with fresh_servers() as servers:
-        rig = Rig(servers, _OneMonth(points, accounts=accounts, always_short=True))
+        rig = Rig(servers, _OneMonth(12_000, accounts=300, always_short=True))
         rig.producer.produce(f"{rig.prefix}gas.clock", json.dumps({"now": LATER}))
         rig.producer.flush()
         with rig.running("all"):
@@ -88,12 +89,11 @@ def measure(points: int = 12_000, accounts: int = 300) -> dict[str, str]:
         first, again = asyncio.run(_reading_seconds(settings))
         saved, parts = before - rig.redis_bytes(), _freed(rig)
     count, whole = moved.entries, sum(parts.values())
-    return {
-        f"Redis for each of an archived month's {count:,} entries": f"{whole / count:.0f} bytes",
-        **{f"  {name}": f"{size / count:.0f} bytes" for name, size in parts.items()},
-        "  before it was archived, with its reads": f"{(saved + whole) / count:,.0f} bytes",
-        "  archiving it": f"{seconds:.1f} s",
-        "  reading its entries: from Redis, from Kafka, again": (
-            f"{in_redis:.2f} s, {first:.2f} s, {again:.2f} s"
-        ),
-    }
+    name = f"Redis for each of a month's {count:,} entries"
+    yield Figure(f"{name}: with its reads", (saved + whole) / count, "bytes")
+    yield Figure(f"{name}: archived", whole / count, "bytes")
+    for part, size in parts.items():
+        yield Figure(f"Of that, {part}", size / count, "bytes")
+    yield Figure("Archiving the month", seconds, "s")
+    yield Figure("Reading its entries from Kafka, against from Redis", first / in_redis, "x")
+    yield Figure("The same, a second time", again / in_redis, "x")

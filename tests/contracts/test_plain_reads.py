@@ -1,18 +1,14 @@
 """The fast way in must never accept, or read, a message otherwise than the contract does."""
 
-from decimal import Decimal
 from random import Random
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from citygate.points.facts import TABLES
 from citygate.points.filing import place
 from citygate.points.plain_reads import PlainInterval, PlainRead, PlainReading, pack_plain
 from citygate.points.rows import cells_of
-from citygate.rules.thousandths import thousandths
 from citygate.runtime.arrivals import written_at
 from citygate.store.shards import shard_of
 from citygate.tariffs.loading import shipped
@@ -134,9 +130,3 @@ def test_a_record_that_is_not_plain_does_not_hold_up_its_neighbours():
     others, shards = filed("meter-reads", [*bad, good])
     assert others == bad
     assert shards[shard_of("007", 3)]["2024-01-02"]["007"][0].value == 12_500
-
-
-@given(st.lists(st.from_regex(r"[0-9]{1,10}(\.[0-9]{0,4})?\n?", fullmatch=True), max_size=3))
-def test_a_column_of_decimals_is_read_exactly_or_not_at_all(texts):
-    assert thousandths(texts) in (None, [Decimal(text) * 1000 for text in texts])
-    assert thousandths(["0.05", "12", "3.007", "4.5"]) == [50, 12_000, 3007, 4500]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -14,7 +15,7 @@ from citygate.messaging.layout import LEDGERS
 from citygate.messaging.topic_checks import EXPIRES, weak_topics
 from citygate.points.tallies import days_to_count, uncounted
 from citygate.points.transactions import in_every_shard
-from citygate.rules.calendar import DAY, add_months, month_of
+from citygate.rules.calendar import DAY, add_months, days_of, month_of
 from citygate.rules.month import Books
 from citygate.runtime.startup import upgraded_state
 from citygate.runtime.system import System
@@ -131,6 +132,17 @@ async def _move_entries(system: System, kept_from: str) -> int:
     return count
 
 
+async def _compress_tallies(month: str, shard: Shard) -> None:
+    await shard.compress_tallies(days_of(month))
+
+
+async def pack(system: System, kept_from: str) -> None:
+    """Shrink what stays in Redis of the months before this one."""
+    await packing.pack_months(system.store, kept_from)
+    for month in await packing.months_before(system.store, kept_from):
+        await in_every_shard(system, partial(_compress_tallies, month))
+
+
 async def archive(system: System, retention_months: int) -> Moved:
     """If it dies half way, run it again."""
     kafka, store = system.kafka, system.store
@@ -142,5 +154,5 @@ async def archive(system: System, retention_months: int) -> Moved:
     kept_from = (await record_archive(system, kept_from)).kept_from
     await store.set(kept_from=kept_from)
     entries = await _move_entries(system, kept_from)
-    await packing.pack_months(store, kept_from)
+    await pack(system, kept_from)
     return Moved(months, entries)

@@ -65,7 +65,7 @@ def _span(at: Address, old: Cell[Any], new: Cell[Any], tariff: Tariff) -> tuple[
     if at.input == "enrollments":
         return date.fromordinal(min(each.slot for each in new if each not in old)), date.max
     if at.input == "register-reads":
-        return first_day(at.section) - _REGISTER_REACH, date.max
+        return date.fromisoformat(at.section) - _REGISTER_REACH, date.max
     if at.input in TABLES:
         return (day := date.fromisoformat(at.section)), day + reach
     facts = [json.loads(each.value) for each in (*old, *new) if each.value]
@@ -114,9 +114,9 @@ class Supposed:
         for name in _READS:
             for section, cells in self._changed.inputs.get(name, {}).items():
                 if any(each.received == ON_TIME for cell in cells.values() for each in cell):
-                    first = date.fromisoformat(f"{section}-01"[:10])
-                    last = last_day(section) if name == "register-reads" else first
-                    yield from days_from(first - DAY, last + DAY)
+                    gap = registers.MAX_GAP_DAYS if name == "register-reads" else 0
+                    day, reach = date.fromisoformat(section), (gap + 1) * DAY
+                    yield from days_from(day - reach, day + reach)
 
     async def _erased_fees(self) -> list[str]:
         days = set(self._unstamped_days())

@@ -11,7 +11,7 @@ from citygate.messaging.fencing import fence, why_no_fencing
 from citygate.messaging.gaps import check_nothing_lost
 from citygate.messaging.kafka import Kafka, Offsets
 from citygate.messaging.layout import RELAYED, VIEWS
-from citygate.operations.archive import READ_TOPICS, archive_of
+from citygate.operations.archive import READ_TOPICS, archive_of, pack
 from citygate.operations.published import restore_published
 from citygate.operations.rebuild_checks import Checked, check_before_rebuild, would_drop
 from citygate.operations.rebuild_reads import ReadWindow
@@ -131,7 +131,6 @@ async def rebuild(
             f"Many records cannot be stored ({error}). This is a fault in Citygate: report it, and "
             "rebuild with the release that last ran."
         ) from None
-    await pack_months(store, archived.kept_from)
     # Kafka may have been cleaning a topic even as it was read.
     await check_nothing_lost(system.kafka, checked.ends)
 
@@ -142,6 +141,7 @@ async def rebuild(
     await store.commit(write)
     while await count_days(system):
         pass
+    await pack(system, archived.kept_from)
     write = Write(store)
     write.mark_everything(await store.months(books.first_gas_day))
     write.set_fields(

@@ -47,7 +47,7 @@ class _Restore:
         self._needed: dict[str, Collection[str]] = {
             READS.name: {day.isoformat() for month in months for day in days_of(month)},
             INTERVALS.name: {day for span in spans for day in derived_reads.interval_days(*span)},
-            READINGS.name: {m for span in spans for m in derived_reads.reading_months(*span)},
+            READINGS.name: {day for span in spans for day in derived_reads.reading_sections(*span)},
         }
 
     def _check_is_mine(self, shard: Shard) -> None:

@@ -52,7 +52,7 @@ class StoreSource:
 
     def _use(self, store: Store) -> Store:
         self._store, self._facts = store, FactReader(store)
-        self._usage = UsageReader(store, _PERIODS_KEPT)
+        self._usage = UsageReader(store)
         self._ledger = LedgerReader(store, self._settings, _PERIODS_KEPT)
         return store
 

@@ -82,7 +82,7 @@ class _Sum(NamedTuple):
 class UsageReader:
     """Adds up the shards' tallies. A day's sum is kept, and moved by the rows that change."""
 
-    def __init__(self, store: Store, _: int = 0) -> None:
+    def __init__(self, store: Store) -> None:
         self._store = store
         self._sums: LRUCache[date, _Sum] = LRUCache(_CACHED_BYTES, attrgetter("size"))
 
