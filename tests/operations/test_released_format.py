@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import tarfile
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from io import BytesIO
 from pathlib import Path
 
@@ -151,3 +151,26 @@ async def test_a_rebuild_keeps_what_the_release_archived(new_stack, durable_kafk
     assert has_march(stack) == (False, False)
     stack.cli("rebuild", "--retention-months", 12, clock=None)
     assert has_march(stack) == (True, True)
+
+
+async def test_released_register_readings_are_filed_by_day(new_stack, durable_kafka, released):
+    stack, now = await new_stack(first_gas_day="2024-01-25"), "2024-02-10T00:00:00Z"
+    times = [datetime(2024, 1, 25, 15, tzinfo=UTC) + timedelta(hours=6 * n) for n in range(56)]
+    points = [str(number) for number in range(60)]
+    messages = [*map(f.enroll, points), *f.prices(1, "2024-02-29")]
+    messages += [f.reading(p, at.isoformat(), 9 * n) for n, at in enumerate(times) for p in points]
+    stack.publish(messages)
+    stack.tick(now)
+    stack.start("all", **released)
+    standing(stack, **released)
+    stack.stop()
+    assert any(stack.store().scan_iter(f"citygate:{stack.prefix}:*:readings:2024-01"))
+    stack.cli("verify")
+    before = stack.ledger()
+
+    stack.start(clock=None)
+    messages += [f.reading("7", times[28].isoformat(), 9 * 28 + 8, revision=2)]
+    await stack.feed(messages[-1:])
+    assert stack.ledger() == ledger_of(settled_months(messages, "2024-01-25", now)) != before
+    assert not any(stack.store().scan_iter(f"citygate:{stack.prefix}:*:readings:2024-01"))
+    stack.cli("verify")

@@ -37,6 +37,7 @@ class Pulse:
         self._http_port = http_port
         self._positions: dict[tuple[str, str], object] = {}
         self._measured: object = None
+        self._alert_changes = -1
 
     def _is_stuck(self, name: str, stage: str, waiting: object, position: object) -> bool:
         moved = self._positions.get((name, stage), position) != position
@@ -76,15 +77,20 @@ class Pulse:
         for topic, count in (await monitoring.dead_letter_counts(store)).items():
             health.dead_letters.labels(topic).set(count)
         health.waiting.set(len(await review.waiting(store)))
-        seen = await alerts.acknowledged(store, raised := await alerts.open_alerts(store))
-        severities = Counter[str](each.severity for each in raised if each.alert_id not in seen)
-        for severity in SEVERITIES:
-            health.alerts.labels(severity).set(severities[severity])
         if books.now:
             day = books.tariff.last_booked_day(books.now)
             accounts = (await results.of_day(store, day)).accounts
             points = sum(account.points for account in accounts)
             health.estimated.set(sum(each.estimated_points for each in accounts) / (points or 1))
+
+    async def _measure_alerts(self, state: State) -> None:
+        if alerts.changes(state) == self._alert_changes:
+            return
+        self._alert_changes, store = alerts.changes(state), self._system.store
+        seen = await alerts.acknowledged(store, raised := await alerts.open_alerts(store))
+        severities = Counter[str](each.severity for each in raised if each.alert_id not in seen)
+        for severity in SEVERITIES:
+            self._health.alerts.labels(severity).set(severities[severity])
 
     async def beat(self) -> None:
         system, health, store = self._system, self._health, self._system.store
@@ -125,6 +131,7 @@ class Pulse:
         )
         await self._measure_system(state, depths)
         await self._measure_books(state)
+        await self._measure_alerts(state)
 
     async def run(self) -> None:
         patience = time.monotonic() + self._health.stall_seconds

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 from citygate.rules.alerts import SEVERITIES, Acknowledgement
 from citygate.store.groups import Groups
 from citygate.store.outbox import emit
-from citygate.store.state import Store, Write
+from citygate.store.state import State, Store, Write
 from citygate.store.steps import Step, Writes
 from citygate_contracts import Alert, topics
 
@@ -62,6 +62,15 @@ def scope_of(alert: Alert) -> str:
     return _SCOPES.get(alert.code) or cashout_scope(alert.subject.rsplit("/", 1)[-1])
 
 
+def _note_change(write: Write) -> None:
+    write.add("HINCRBY", write.meta, "alert_changes", 1)
+
+
+def changes(state: State) -> int:
+    """It rises whenever an alert does anything, so that a reader need not load them all to see."""
+    return state.number("alert_changes")
+
+
 async def restore(writes: Writes, alerts: Iterable[Alert]) -> None:
     """Take these as raised or cleared already, without saying so again."""
     raised = await _OPEN.values(writes.store)
@@ -70,6 +79,7 @@ async def restore(writes: Writes, alerts: Iterable[Alert]) -> None:
             _OPEN.put(await writes.room(), scope_of(alert), alert.alert_id, alert.to_bytes())
         elif alert.alert_id in raised:
             _OPEN.remove(await writes.room(), scope_of(alert), alert.alert_id)
+    _note_change(writes.write)
 
 
 async def reconcile(step: Step, scopes: Sequence[str], alerts: Iterable[Alert]) -> None:
@@ -77,6 +87,7 @@ async def reconcile(step: Step, scopes: Sequence[str], alerts: Iterable[Alert]) 
     for alert in alerts:
         current[scope_of(alert)][alert.alert_id] = alert.to_bytes()
     async for old, new in _OPEN.replace(step, current):
+        _note_change(step.write)
         if not (old and new):
             status = {"status": "raised" if new else "cleared"}
             alert = Alert.model_validate_json(new or old or b"").model_copy(update=status)
@@ -87,6 +98,7 @@ async def reconcile(step: Step, scopes: Sequence[str], alerts: Iterable[Alert]) 
 
 def acknowledge(write: Write, alert_id: str, note: Acknowledgement) -> None:
     write.add("HSET", write.key("acknowledged"), alert_id, msgspec.json.encode(note))
+    _note_change(write)
 
 
 async def acknowledged(store: Store, alerts: Iterable[Alert]) -> dict[str, Acknowledgement]:
