@@ -9,20 +9,22 @@ from typing import TYPE_CHECKING, Any
 from citygate.errors import BadInputError
 from citygate.files.collector import collector_paused
 from citygate.files.findings import Findings, UnreadableError, place, quoted
-from citygate.files.formats.cells import Progress, squashed
+from citygate.files.formats.cells import Progress, squashed, trimmed
 from citygate.files.layouts.bills import refuse_bills
+from citygate.files.layouts.fields import identifier
 from citygate.files.layouts.headers import field_named
 from citygate.files.layouts.layout import layout_of
-from citygate.files.layouts.memo import Memo, point_ids
 from citygate.files.layouts.records import Records
 from citygate.files.layouts.repeats import Repeats
 from citygate.files.options import NO_OPTIONS, ReadOptions
 from citygate.files.sources import Source, find_sources, tables_of
+from citygate.memo import REMEMBERED, Memo
 from citygate.rules.facts import Facts
 from citygate.rules.reads import Read
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Version
 from citygate_contracts import INPUTS
+from citygate_contracts.fields import check_id
 
 if TYPE_CHECKING:
     from citygate.files.layouts.plain_reads import PlainReads
@@ -85,6 +87,10 @@ def _is_plain_table(records: Records) -> bool:
     )
 
 
+def _point_id(cell: str) -> str:
+    return check_id(identifier(trimmed(cell)))
+
+
 def _plain_reads(records: Records, points: Memo[str, str]) -> "PlainReads | None":
     has_reads = records.kind.name == "meter-reads" and "quantity" in records.layout.columns
     if not (has_reads and _is_plain_table(records)):
@@ -98,7 +104,8 @@ class _Reading:
     def __init__(self, tariff: Tariff, findings: Findings, progress: Progress | None) -> None:
         self.tariff, self.findings, self.progress = tariff, findings, progress
         self.facts = Facts(tariff)
-        self.points = point_ids()
+        self.points = Memo(_point_id, room=100 * REMEMBERED)
+        """One for all files, so that a point's enrollment and all its reads share one string."""
         self.parts: list[_Part] = []
         self.headers: list[tuple[str, list[str]]] = []
 

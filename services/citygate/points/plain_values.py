@@ -1,23 +1,20 @@
 """Columns of messages' values, for the fast way in. What is not plainly valid gives None."""
 
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from pydantic import TypeAdapter
 
+from citygate.memo import Memo
 from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain
 from citygate.rules.calendar import DAY
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import ON_TIME, microseconds, seconds
 from citygate_contracts import fields
 
-K = TypeVar("K", bound=Hashable)
-V = TypeVar("V")
-
-_REMEMBERED = 50_000
 _INSTANT = re.compile(
     r"[0-9]{4}(-[0-9]{2}){2}[T ][0-9]{2}(:[0-9]{2}){2}(\.[0-9]{1,9})?(Z|[+-][0-9]{2}:[0-9]{2})"
 )
@@ -26,23 +23,6 @@ _DECIMALS = re.compile(f"(?:{_DECIMAL.pattern}\n)*+")
 _POWERS = [10**places for places in range(21)]
 _HEAT_FACTOR: TypeAdapter[Decimal] = TypeAdapter(fields.HeatFactor)
 _GAS_DAY: TypeAdapter[date] = TypeAdapter(fields.GasDay)
-
-
-class Memo(dict[K, V | None], Generic[K, V]):
-    """Remembers a function, with None where it raises ValueError."""
-
-    def __init__(self, parse: Callable[[K], V]) -> None:
-        self._parse = parse
-
-    def __missing__(self, key: K) -> V | None:
-        if len(self) >= _REMEMBERED:
-            self.clear()
-        try:
-            value = self._parse(key)
-        except ValueError:
-            value = None
-        self[key] = value
-        return value
 
 
 Unit = tuple[str, str, int, int]

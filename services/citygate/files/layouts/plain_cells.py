@@ -15,8 +15,7 @@ from citygate.files.formats.cells import trimmed
 from citygate.files.formats.columns import constant, matches
 from citygate.files.layouts.coded import Coded
 from citygate.files.layouts.fields import Values
-from citygate.files.layouts.memo import Memo
-from citygate.files.limits import MAX_REMEMBERED_CELLS
+from citygate.memo import REMEMBERED, Memo
 from citygate.rules.versions import ON_TIME
 from citygate_contracts.fields import Instant, Quantity
 
@@ -86,6 +85,6 @@ class PlainCells:
         # Digits past the sixth are dropped, and the rest is rounded up.
         micros = pc.divide(nanos, constant(1000))
         seconds = pc.divide(pc.add(micros, constant(999_999)), constant(1_000_000)).to_pylist()
-        if len(seen) > 2 * MAX_REMEMBERED_CELLS:
+        if len(seen) > 2 * REMEMBERED:
             seen.clear()
         return Coded(list(map(seen.setdefault, seconds, seconds)), encoded.indices)

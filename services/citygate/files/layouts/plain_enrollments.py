@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from citygate.files.formats.cells import Row
-from citygate.files.layouts.memo import Memo
 from citygate.files.layouts.plain_rows import PlainRows
 from citygate.files.layouts.records import Records
+from citygate.memo import Memo
 from citygate.rules.facts import Facts
 from citygate.rules.roster import Membership, enrollment_of
 from citygate.rules.versions import Version

@@ -15,11 +15,11 @@ from pydantic import TypeAdapter
 from citygate.files.formats.cells import Row, trimmed
 from citygate.files.formats.columns import constant
 from citygate.files.layouts.coded import Coded
-from citygate.files.layouts.memo import Memo
 from citygate.files.layouts.plain_cells import PlainCells
 from citygate.files.layouts.plain_quantities import Conversion, quantities
 from citygate.files.layouts.plain_rows import POINT, Block, PlainRows
 from citygate.files.layouts.records import Records
+from citygate.memo import Memo
 from citygate.rules.amounts import VOLUME_UNITS
 from citygate.rules.facts import Facts
 from citygate.rules.reads import SLOTS, Read, Reads

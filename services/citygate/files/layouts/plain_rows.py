@@ -15,9 +15,9 @@ import pyarrow.compute as pc
 from citygate.files.formats.cells import Row
 from citygate.files.formats.columns import Columns, columns_in, constant
 from citygate.files.layouts.coded import Coded
-from citygate.files.layouts.memo import Memo
 from citygate.files.layouts.qualifiers import may_alarm
 from citygate.files.layouts.records import Records
+from citygate.memo import Memo
 from citygate_contracts import Fact
 
 V = TypeVar("V")
