@@ -125,6 +125,8 @@ async def test_an_archived_month_reads_as_before_and_takes_corrections(new_stack
     stack.store().hset(stack.key("lines:2024-01-30"), LINE, "1 615.30")
     count = len(stack.entries())
     stack.cli("verify", "2024-01", "--repair")
+    assert "restore 2024-01" in stack.cli("close", "2024-01", "--yes", code=1)
+    stack.cli("restore", "2024-01")
     stack.cli("close", "2024-01", "--yes", "--out", stack.directory)
     check_statements(stack, stack.entries())
     assert len(stack.entries()) == count
