@@ -41,6 +41,10 @@ def odd_reads(day: date, usage: Mapping[str, int], tariff: Tariff) -> Lookup[dic
         for point, week in weeks.items():
             read = actual(reads.get(point, ()))
             week.append(millitherms(read, rounding) if read else None)
+        # After a day with no read it cannot be frozen, so one read near its own clears it.
+        near = {p: then for p, week in weeks.items() if week[0] is None and (then := week[-1])}
+        for point in near.keys() - worth_a_look({p: usage[p] for p in near}, near):
+            del weeks[point]
     reasons = {point: _oddity(usage[point], week, day) for point, week in weeks.items()}
     return {point: reason for point, reason in reasons.items() if reason}
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from fractions import Fraction
-from itertools import filterfalse
+from itertools import filterfalse, repeat
 
 from citygate.rules import tally as t
 from citygate.rules.calendar import DAY
@@ -25,7 +25,7 @@ from citygate.rules.reads import (
     millitherms,
     needed,
 )
-from citygate.rules.roster import Membership, Roster, membership_on
+from citygate.rules.roster import Membership, Roster, grouped, membership_on
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import seconds
@@ -61,19 +61,16 @@ def count(
     if day < first_gas_day:
         return tally
 
-    with_reads: dict[str, Membership] = {}
-    silent: dict[str, Membership] = {}
+    members = roster.on(day)
     for membership, points in roster.groups_on(day).items():
-        usages = list(map(punctual.get, points))
-        _add(tally, membership, sum(filter(None, usages)), len(points))
-        if None in usages:
-            others = list(filterfalse(punctual.__contains__, points))
-            with_reads |= {point: membership for point in others if point in reads}
-            if absent := [point for point in others if point not in reads]:
-                silent |= dict.fromkeys(absent, membership)
-                _flag(tally, t.LATE, "late", absent, membership)
-                _flag(tally, t.ESTIMATED, "estimated", absent, membership)
-    counted = len(roster.on(day)) - len(silent)
+        _add(tally, membership, sum(map(punctual.get, points, repeat(0))), len(points))
+    others = {point: members[point] for point in filterfalse(punctual.__contains__, members)}
+    with_reads = {point: own for point, own in others.items() if point in reads}
+    silent = {point: own for point, own in others.items() if point not in reads}
+    for membership, absent in grouped(silent).items():
+        _flag(tally, t.LATE, "late", absent, membership)
+        _flag(tally, t.ESTIMATED, "estimated", absent, membership)
+    counted = len(members) - len(silent)
     silent |= _count_others(tally, with_reads, reads, day, tariff)
     for point, guess in (yield from estimate(day, silent, tariff)) if silent else ():
         _count_estimate(tally, point, silent[point], guess, reads.get(point, ()), day, tariff)
@@ -81,12 +78,16 @@ def count(
     if no_amr:
         yield from _count_outages(tally, no_amr, roster, day, tariff, first_gas_day)
 
-    for point in reads.keys() - roster.on(day).keys() if counted < len(reads) else ():
+    for point in reads.keys() - members.keys() if counted < len(reads) else ():
         if best(reads[point]):
             tally.pool[t.UNENROLLED] = tally.pool.get(t.UNENROLLED, 0) + 1
             tally.note("unenrolled", "", point)
+    # Such a note is a cell's last, so a timely read that is alone in its cell has none.
+    is_plain = len(punctual) == sum(map(len, reads.values()))
     for point in [
-        p for p, cell in reads.items() if cell and cell[-1].slot >= INTERVALS_OUT_OF_RANGE
+        p
+        for p, c in (() if is_plain else reads.items())
+        if c and c[-1].slot >= INTERVALS_OUT_OF_RANGE
     ]:
         tally.pool[t.OUT_OF_RANGE] = tally.pool.get(t.OUT_OF_RANGE, 0) + 1
         tally.note("out_of_range", "", point)

@@ -26,7 +26,9 @@ class Inbox:
         for topic, intake in self._intakes.items():
             # After a rebuild the store is ahead of the consumer group.
             starts = {number: at for (name, number), at in self._stored.items() if name == topic}
-            records = [r for r in batch.get(topic, ()) if r.offset >= starts.get(r.partition, 0)]
+            records = batch.get(topic, [])
+            if starts:
+                records = [each for each in records if each.offset >= starts.get(each.partition, 0)]
             if records or intake.in_hand:
                 try:
                     await intake.take(records, bulk=waiting > BULK_RECORDS)

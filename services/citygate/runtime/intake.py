@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Container, Sequence
+from itertools import groupby
+from operator import attrgetter
 
 import structlog
 
@@ -56,10 +58,10 @@ class Intake:
             # Buffering shows no progress, and must not be taken for a stall.
             self._due = time.monotonic() + self._system.settings.stall_seconds / 4
             self._since_ms = max(records[0].timestamp, 1)
-        for number, first in {each.partition: each.offset for each in reversed(records)}.items():
-            self._starts.setdefault((self._topic, number), first)
-        lasts = {record.partition: record.offset for record in records}
-        self.in_hand |= {(self._topic, number): last + 1 for number, last in lasts.items()}
+        for number, run in groupby(records, attrgetter("partition")):
+            own = list(run)
+            self._starts.setdefault((self._topic, number), own[0].offset)
+            self.in_hand[self._topic, number] = own[-1].offset + 1
         try:
             write, stored = await self._handle(records, bulk=bulk, may_wait=bulk)
         except Exception as error:
