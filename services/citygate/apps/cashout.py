@@ -1,5 +1,6 @@
 """Marked days in; daily results, daily cashouts and running monthly balances out."""
 
+import asyncio
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -22,7 +23,7 @@ from citygate_contracts import topics
 router = Router("cashout")
 router.publisher(topics.SETTLEMENTS, topics.CASHOUTS, topics.BALANCES, topics.ALERTS)
 
-_ACCOUNT_DAYS_PER_STEP = 400
+_ACCOUNT_DAYS_PER_STEP = 2000
 Waits = dict[str, list[Waiting]]
 """By gas day."""
 
@@ -91,12 +92,15 @@ async def _book(step: Step, days: Sequence[Day], reference: Reference) -> tuple[
 
 
 async def _publish_results(step: Step, month: str, days: Sequence[Day], waiting: Waits) -> None:
-    totals, uncounted, in_review = await results.of_month(step.store, month)
-    for day in days:
-        await results.publish_day(step, day, totals, waiting[period := str(day.gas_day)])
+    (totals, uncounted, in_review), stored, decisions = await asyncio.gather(
+        results.of_month(step.store, month),
+        results.stored_days(step.store, (day.gas_day for day in days)),
+        ledger.decisions(step.store, month),
+    )
+    for day, was in zip(days, stored, strict=True):
+        await results.publish_day(step, day, was, totals, waiting[period := str(day.gas_day)])
         if period in in_review or (period in uncounted and not day.waits_for):
             step.write.mark("settlement", TRADES)
-    decisions = await ledger.decisions(step.store, month)
     await results.publish_balances(
         step, month, monthly_balances(totals.values(), decisions.values())
     )

@@ -5,7 +5,6 @@ from datetime import date
 from typing import Any, TypeVar
 
 from citygate.errors import ArchivedError
-from citygate.rules.calendar import DAY, days_from
 from citygate.rules.reads import Archived, Lookup, Need, Reads
 from citygate.rules.roster import Roster
 from citygate.store.shards import ENROLLMENTS, READS, Shard
@@ -15,7 +14,6 @@ Overlay = Mapping[date, Mapping[str, Reads]]
 
 _CACHED_READS = 100_000
 _FEW_POINTS = 200
-_GUESSED_POINTS, _GUESSED_DAYS = 4, 3 * DAY
 
 
 class StoredReads:
@@ -44,12 +42,6 @@ class StoredReads:
                 wanted[day] = None
             elif (some := wanted.setdefault(day, set())) is not None:
                 some.update(points)
-        # A round trip costs more than a few reads do, and the next request is usually next door.
-        if sum(len(points or ()) for points in wanted.values()) <= _GUESSED_POINTS:
-            for day, points in [(day, set(points)) for day, points in wanted.items() if points]:
-                for near in days_from(day - _GUESSED_DAYS, day + _GUESSED_DAYS):
-                    if (some := wanted.setdefault(near, set())) is not None:
-                        some.update(points)
         wanted = {
             day: points and points.difference(self._some.get(day, ()))
             for day, points in wanted.items()

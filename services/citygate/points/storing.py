@@ -16,7 +16,7 @@ from citygate.runtime.arrivals import Arrivals
 from citygate.store.shards import Shard
 from citygate.store.state import Write
 
-_SHARDS_AT_ONCE = 8
+_SHARDS_AT_ONCE = 16
 
 
 class _Storer(Protocol):

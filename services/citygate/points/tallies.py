@@ -10,7 +10,7 @@ from citygate.rules.calendar import DAY, days_from, month_of
 from citygate.rules.reads import Lookup
 from citygate.rules.roster import Enrollments, Roster, first_difference, terms_on
 from citygate.rules.tally import POINTS, Tally
-from citygate.rules.usage import count, days_touched
+from citygate.rules.usage import count, days_near, days_touched
 from citygate.store.failures import reading
 from citygate.store.shards import ENROLLMENTS, Shard
 from citygate.store.state import State
@@ -104,6 +104,8 @@ async def follow_reads(shard: Shard, stored: StoredReads, changed: Overlay, *, b
     if not (kept := _kept_days(shard)):
         return
     touched = {day: set(cells) for day, cells in changed.items() if day in kept}
+    # In one round trip, where the rules would ask for one day after another.
+    await stored.load([(e, changed[day]) for day in touched for e in days_near(day, books.tariff)])
     latest = max(kept)
     walks = {
         day: (days_touched(day, cells, kept, books.tariff), changed)

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from fractions import Fraction
-from itertools import filterfalse, repeat
+from itertools import filterfalse, islice, repeat
 
 from citygate.rules import tally as t
-from citygate.rules.calendar import DAY
+from citygate.rules.calendar import DAY, days_from
 from citygate.rules.estimates import Estimate, estimate, weighted
 from citygate.rules.plausibility import HISTORY_DAYS, odd_reads, worth_a_look
 from citygate.rules.reads import (
@@ -251,6 +251,15 @@ def counts_alike(day: date, one: Tariff, other: Tariff) -> bool:
 def first_counted_otherwise(days: Iterable[date], one: Tariff, other: Tariff) -> date | None:
     """From that day on, one tariff's tallies may not be the other's."""
     return next((day for day in days if not counts_alike(day, one, other)), None)
+
+
+def days_near(day: date, tariff: Tariff) -> list[date]:
+    """The days whose reads it nearly always takes to follow a change to a read of this one."""
+    later = (day + DAY * ahead for ahead in range(1, tariff.reach_days + 1))
+    alike = (each for each in later if tariff.is_business_day(each) == tariff.is_business_day(day))
+    last = max(islice(alike, tariff.like_days), default=day)
+    paired = [tariff.earlier_like_day(day)] if tariff.measures_movement(day) else []
+    return [*paired, day - DAY, *days_from(day + DAY, last)]
 
 
 def days_touched(

@@ -127,13 +127,14 @@ class Section(Generic[V]):
 
     def take(self, reply: Sequence[bytes]) -> dict[str, Cell[V]]:
         """The cells in the reply to `ask`."""
-        fields = dict(zip(reply[::2], reply[1::2], strict=True))
-        self._count, self._bytes = int(fields.pop(b"pages", 0)), int(fields.pop(b"bytes", 0))
-        ids, cells = _unpacked(fields.values())
-        if self._points is None or not fields:
+        if self._points is None or not reply:
+            fields = zip(reply[::2], reply[1::2], strict=True)
+            ids, cells = _unpacked(page for name, page in fields if name.isdigit())
             return _decoded(ids, cells, self._table.decoder_of_many)
-        self._ids = dict(zip(map(int, fields), ids, strict=True))
-        self._cells = dict(zip(self._ids, cells, strict=True))
+        self._count, self._bytes = int(reply[1]), int(reply[3])
+        for at in range(4, len(reply), 2):
+            number, page = int(reply[at]), bytes(lz4.decompress_block(reply[at + 1]))
+            self._ids[number], _, self._cells[number] = page.partition(b"\0")
         found: dict[str, Cell[V]] = {}
         raws: dict[int, list[msgspec.Raw]] = {}
         # Most reads are new, and searching a page's ids is far quicker than decoding it.

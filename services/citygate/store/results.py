@@ -1,7 +1,7 @@
 """Each account's days as last published, their totals for the month, and its running balance."""
 
 import json
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -123,13 +123,20 @@ def as_shown(account: AccountDay, waiting: Container[str]) -> AccountDay:
     )
 
 
+async def stored_days(store: Store, days: Iterable[date]) -> list[dict[str, bytes]]:
+    return await packs.hashes(store, (store.key("account-days", day) for day in days))
+
+
 async def publish_day(
-    step: Step, day: Day, totals: dict[str, MonthTotals], waiting: Sequence[Waiting]
+    step: Step,
+    day: Day,
+    stored: Mapping[str, bytes],
+    totals: dict[str, MonthTotals],
+    waiting: Sequence[Waiting],
 ) -> None:
     """An account's totals, here and in the store, move in the write that replaces its day."""
     store, month, period = step.store, month_of(day.gas_day), day.gas_day.isoformat()
     key, uncounted = store.key("account-days", period), store.key("uncounted", month)
-    (stored,) = await packs.hashes(store, [key])
     names, cause, in_review = (
         {e.line_id for e in waiting},
         first_cause(waiting),

@@ -5,15 +5,17 @@ A change touches a few of its rows, so the others are never decoded.
 
 import zlib
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
 
 import msgspec
 from msgspec import Raw
 
 from citygate.rules.tally import Tally
 
-TALLY = msgspec.json.Decoder(Tally)
+_TALLY = msgspec.json.Decoder(Tally)
 _encode = msgspec.json.Encoder().encode
+_rows = msgspec.json.Decoder(dict[str, Raw]).decode
+_NO_ROWS = Raw(b"{}")
+_TABLES = ("accounts", "to_scale", "examples")
 
 
 def compressed(raw: bytes) -> bytes:
@@ -25,53 +27,54 @@ def _json(raw: bytes) -> bytes:
 
 
 def decoded(raw: bytes) -> Tally:
-    return TALLY.decode(_json(raw))
+    return _TALLY.decode(_json(raw))
 
 
-def _changed(old: Mapping[str, Raw], new: Mapping[str, Raw]) -> list[str]:
-    return [key for key, row in new.items() if old.get(key) != row] + list(old.keys() - new.keys())
+def _only(rows: Mapping[str, Raw], keys: Iterable[str]) -> Raw:
+    return Raw(_encode({key: rows[key] for key in keys if key in rows}))
+
+
+def _changed(old: Raw, new: Raw) -> tuple[Raw, Raw]:
+    """The rows in which two tables differ, as each has them."""
+    if old == new:
+        return _NO_ROWS, _NO_ROWS
+    before, after = _rows(old), _rows(new)
+    keys = [key for key, row in after.items() if before.get(key) != row]
+    keys += before.keys() - after.keys()
+    return _only(before, keys), _only(after, keys)
 
 
 class StoredTally(msgspec.Struct, array_like=True):
-    accounts: dict[str, Raw] = {}
+    accounts: Raw = _NO_ROWS
     pool: dict[int, int] = {}
-    to_scale: dict[str, Raw] = {}
-    examples: dict[str, Raw] = {}
+    to_scale: Raw = _NO_ROWS
+    examples: Raw = _NO_ROWS
 
-    @property
-    def _tables(self) -> tuple[dict[str, Any], ...]:
-        return self.accounts, self.to_scale, self.examples
-
-    def _part(self, keys: Iterable[Iterable[str]]) -> Tally:
-        """The pool's row, and the rows with these keys in each of the tables."""
-        accounts, to_scale, examples = (
-            {key: table[key] for key in own if key in table}
-            for table, own in zip(self._tables, keys, strict=True)
-        )
-        return TALLY.decode(_encode((accounts, self.pool, to_scale, examples)))
+    def _tally(self, accounts: Raw, to_scale: Raw, examples: Raw) -> Tally:
+        return _TALLY.decode(_encode((accounts, self.pool, to_scale, examples)))
 
     def replace(self, points: Collection[str], before: Tally, after: Tally) -> None:
         """As `Tally.replace` does."""
+        keys = {name: {*getattr(before, name), *getattr(after, name)} for name in _TABLES}
         # A note on an odd read is not always brought up to date, so it may be in neither.
-        keys = (
-            before.accounts.keys() | after.accounts.keys(),
-            before.to_scale.keys() | after.to_scale.keys(),
-            before.examples.keys() | after.examples.keys() | {"odd/"},
-        )
-        (part := self._part(keys)).replace(points, before, after)
-        moved: tuple[Mapping[str, Any], ...] = part.accounts, part.to_scale, part.examples
+        if b'"odd/"' in bytes(self.examples):
+            keys["examples"].add("odd/")
+        tables = {name: _rows(getattr(self, name)) if own else {} for name, own in keys.items()}
+        part = self._tally(*map(_only, tables.values(), keys.values()))
+        part.replace(points, before, after)
         self.pool = part.pool
-        for table, own, rows in zip(self._tables, keys, moved, strict=True):
-            for key in own:
-                if key in rows:
-                    table[key] = Raw(_encode(rows[key]))
-                else:
-                    table.pop(key, None)
+        for name in filter(keys.get, _TABLES):
+            rows, moved = tables[name], getattr(part, name)
+            for key in keys[name] - moved.keys():
+                rows.pop(key, None)
+            setattr(self, name, Raw(_encode(rows | moved)))
 
     def differences(self, new: "StoredTally") -> tuple[Tally, Tally]:
         """The rows in which they differ, as this has them and as the other does."""
-        keys = list(map(_changed, self._tables, new._tables))
-        return self._part(keys), new._part(keys)
+        olds, news = zip(
+            *(_changed(getattr(self, n), getattr(new, n)) for n in _TABLES), strict=True
+        )
+        return self._tally(*olds), new._tally(*news)
 
 
 _STORED = msgspec.json.Decoder(StoredTally)

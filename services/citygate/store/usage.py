@@ -17,10 +17,10 @@ from citygate.rules.tally import Tally
 from citygate.store.failures import reading
 from citygate.store.shards import META, ShardMeta
 from citygate.store.state import State, Store
-from citygate.store.tallies import StoredTally, decoded, opened
+from citygate.store.tallies import decoded, opened
 
 _CACHED_BYTES = 6 * 2**20
-"""Of tallies as they are stored. In memory they take about eight times as much."""
+"""Of tallies as they are stored. Their sums take a few times as much again."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,6 @@ def uncounted(
 class _Sum(NamedTuple):
     raws: list[bytes | None]
     """By shard."""
-    opened: dict[int, StoredTally]
     total: Tally
 
     @property
@@ -88,14 +87,12 @@ class UsageReader:
 
     def _sum(self, day: date, raws: list[bytes | None]) -> Tally:
         if kept := self._sums.get(day):
-            total, parts = kept.total, dict(kept.opened)
-            for number, (old, new) in enumerate(zip(kept.raws, raws, strict=True)):
-                if old != new:
-                    was, parts[number] = parts.get(number) or opened(old), opened(new)
-                    total = total.with_part(*was.differences(parts[number]))
+            pairs, total = zip(kept.raws, raws, strict=True), kept.total
+            if moves := [opened(old).differences(opened(new)) for old, new in pairs if old != new]:
+                total = total.with_part(*map(Tally.sum, zip(*moves, strict=True)))
         else:
-            total, parts = Tally.sum(map(decoded, filter(None, raws))), {}
-        self._sums[day] = _Sum(raws, parts, total)
+            total = Tally.sum(map(decoded, filter(None, raws)))
+        self._sums[day] = _Sum(raws, total)
         return total
 
     async def read(
