@@ -80,7 +80,9 @@ class Excerpt:
             "meter-reads": facts.reads,
             "interval-reads": facts.intervals,
         }
-        excerpt = cls({n: {str(d): cells for d, cells in own.items()} for n, own in by_day.items()})
+        excerpt = cls(
+            {n: {str(d): dict(cells) for d, cells in own.items()} for n, own in by_day.items()}
+        )
         excerpt.inputs["enrollments"] = {"": facts.enrollments}
         for point, sections in facts.readings.items():
             for section, cell in sections.items():

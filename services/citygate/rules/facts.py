@@ -1,12 +1,14 @@
 """Every fact in memory, for settling with no broker."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, MutableMapping
 from datetime import date
+from functools import partial
 from typing import Any, TypeVar
 
 from citygate.rules import intervals, registers
 from citygate.rules.calendar import DAY, days_from, first_day, last_day, month_of
+from citygate.rules.day_reads import DayReads, Rows
 from citygate.rules.month import Books, MonthFacts
 from citygate.rules.points import PointDay, point_days
 from citygate.rules.reads import Read, Reads, answer, read_of, with_derived
@@ -40,7 +42,8 @@ V = TypeVar("V")
 class Facts:
     def __init__(self, tariff: Tariff) -> None:
         self.tariff = tariff
-        self.reads: dict[date, dict[str, Reads]] = defaultdict(dict)
+        self.rows = Rows()
+        self.reads: dict[date, DayReads] = defaultdict(partial(DayReads, self.rows))
         self.enrollments: dict[str, Enrollments] = {}
         self.intervals: dict[date, dict[str, Cell[intervals.Span]]] = defaultdict(dict)
         self.readings: dict[str, dict[str, Cell[registers.Dials]]] = defaultdict(dict)
@@ -81,7 +84,7 @@ class Facts:
         if name == "enrollments":
             self.enrollments |= cells
         elif name == "meter-reads":
-            self.reads[date.fromisoformat(section)] |= cells
+            self.reads[date.fromisoformat(section)].entries |= cells
         elif name == "interval-reads":
             self._derived = False
             self.intervals[date.fromisoformat(section)] |= cells
@@ -100,7 +103,7 @@ class Facts:
         return None
 
     def _add(
-        self, scope: Hashable, cells: dict[str, Cell[V]], key: str, new: Version[V]
+        self, scope: Hashable, cells: MutableMapping[str, Cell[V]], key: str, new: Version[V]
     ) -> Version[Any] | None:
         cell = cells.get(key, ())
         cells[key] = merge_into(cell, [new])

@@ -4,9 +4,11 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from fractions import Fraction
 from itertools import filterfalse, islice, repeat
+from typing import NamedTuple
 
 from citygate.rules import tally as t
 from citygate.rules.calendar import DAY, days_from
+from citygate.rules.day_reads import DayReads
 from citygate.rules.estimates import Estimate, estimate, weighted
 from citygate.rules.plausibility import HISTORY_DAYS, odd_reads, worth_a_look
 from citygate.rules.reads import (
@@ -45,7 +47,7 @@ def count(
     """
     tally = Tally()
     reads = needed((yield day, only))
-    punctual, usage = _actual_usage(day, reads, tariff)
+    punctual, usage, cells = _actual_usage(day, reads, tariff)
     known = {} if counted_before is None else counted_before
     before = known.get(day - DAY)
     known.clear()
@@ -53,9 +55,8 @@ def count(
     if tariff.measures_movement(day) and usage:
         like_day = tariff.earlier_like_day(day)
         if before is None or like_day != day - DAY:
-            _pair_up(
-                tally, usage, _actual_usage(like_day, needed((yield like_day, only)), tariff)[1]
-            )
+            paired = _actual_usage(like_day, needed((yield like_day, only)), tariff)
+            _pair_up(tally, usage, paired.usage)
         else:
             _pair_up(tally, usage, before)
     if day < first_gas_day:
@@ -65,16 +66,16 @@ def count(
     for membership, points in roster.groups_on(day).items():
         _add(tally, membership, sum(map(punctual.get, points, repeat(0))), len(points))
     others = {point: members[point] for point in filterfalse(punctual.__contains__, members)}
-    with_reads = {point: own for point, own in others.items() if point in reads}
-    silent = {point: own for point, own in others.items() if point not in reads}
+    with_reads = {point: own for point, own in others.items() if point in cells}
+    silent = {point: own for point, own in others.items() if point not in cells}
     for membership, absent in grouped(silent).items():
         _flag(tally, t.LATE, "late", absent, membership)
         _flag(tally, t.ESTIMATED, "estimated", absent, membership)
     counted = len(members) - len(silent)
-    silent |= _count_others(tally, with_reads, reads, day, tariff)
+    silent |= _count_others(tally, with_reads, cells, day, tariff)
     for point, guess in (yield from estimate(day, silent, tariff)) if silent else ():
-        _count_estimate(tally, point, silent[point], guess, reads.get(point, ()), day, tariff)
-    no_amr = silent.keys() | {point for point in with_reads if not has_amr(reads[point])}
+        _count_estimate(tally, point, silent[point], guess, cells.get(point, ()), day, tariff)
+    no_amr = silent.keys() | {point for point in with_reads if not has_amr(cells[point])}
     if no_amr:
         yield from _count_outages(tally, no_amr, roster, day, tariff, first_gas_day)
 
@@ -82,28 +83,31 @@ def count(
         if best(reads[point]):
             tally.pool[t.UNENROLLED] = tally.pool.get(t.UNENROLLED, 0) + 1
             tally.note("unenrolled", "", point)
-    # Such a note is a cell's last, so a timely read that is alone in its cell has none.
-    is_plain = len(punctual) == sum(map(len, reads.values()))
-    for point in [
-        p
-        for p, c in (() if is_plain else reads.items())
-        if c and c[-1].slot >= INTERVALS_OUT_OF_RANGE
-    ]:
+    for point in [p for p, cell in cells.items() if cell[-1].slot >= INTERVALS_OUT_OF_RANGE]:
         tally.pool[t.OUT_OF_RANGE] = tally.pool.get(t.OUT_OF_RANGE, 0) + 1
         tally.note("out_of_range", "", point)
     if before is None:
-        _, before = _actual_usage(day - DAY, (yield day - DAY, only) if usage else {}, tariff)
+        before = _actual_usage(day - DAY, (yield day - DAY, only) if usage else {}, tariff).usage
     doubtful = worth_a_look(usage, before)
     for point, reason in (yield from odd_reads(day, doubtful, tariff)).items() if doubtful else ():
         tally.note("odd", "", point, reason)
     return tally
 
 
-def _actual_usage(
-    day: date, reads: Mapping[str, Reads], tariff: Tariff
-) -> tuple[dict[str, int], dict[str, int]]:
-    """Millitherms by point: of the timely `amr` reads, which are nearly all, and of all actual."""
+class _Actual(NamedTuple):
+    punctual: dict[str, int]
+    """Millitherms by point, of the timely `amr` reads, which are nearly all."""
+    usage: dict[str, int]
+    """The same, of all actual reads."""
+    cells: Mapping[str, Reads]
+    """At least those that hold anything but such a timely read."""
+
+
+def _actual_usage(day: date, reads: Mapping[str, Reads], tariff: Tariff) -> _Actual:
     rounding, deadline = tariff.on(day).rounding, seconds(tariff.read_deadlines(day)[0])
+    timely: dict[str, int] = {}
+    if isinstance(reads, DayReads) and rounding.keeps_millitherms:
+        timely, reads = reads.split(deadline)
     punctual = {
         point: value if isinstance(value, int) else value.millitherms
         for point, cell in (reads.items() if rounding.keeps_millitherms else ())
@@ -114,7 +118,11 @@ def _actual_usage(
     }
     others = reads.keys() - punctual.keys() if len(punctual) < len(reads) else ()
     usage = {p: millitherms(found, rounding) for p in others if (found := actual(reads[p]))}
-    return punctual, punctual | usage if usage else punctual
+    is_plain = len(punctual) == sum(map(len, reads.values()))
+    if timely:
+        timely |= punctual
+        punctual = timely
+    return _Actual(punctual, punctual | usage if usage else punctual, {} if is_plain else reads)
 
 
 def _pair_up(tally: Tally, usage: Mapping[str, int], before: Mapping[str, int]) -> None:
@@ -276,7 +284,7 @@ def days_touched(
         for p, cell in points.items()
         if cell and cell[0].slot >= AMR and cell[0].revision <= 1
     }
-    _, history = _actual_usage(day, first_reads, tariff)
+    history = _actual_usage(day, first_reads, tariff).usage
     for ahead in range(1, min(tariff.reach_days, (max(tallied, default=day) - day).days) + 1):
         history = history if ahead <= HISTORY_DAYS else {}
         if not (wanted := like_days_left.keys() | no_amr | history.keys()):
@@ -287,7 +295,7 @@ def days_touched(
         no_amr -= {point for point, cell in reads.items() if has_amr(cell)}
         affected = no_amr | {point for point in like_days_left if not best(reads.get(point, ()))}
         if history:
-            later_usage = _actual_usage(later, reads, tariff)[1]
+            later_usage = _actual_usage(later, reads, tariff).usage
             affected |= worth_a_look(later_usage, history).keys() & history.keys()
         if alike and next_like_day:
             affected, next_like_day = set(points), False

@@ -4,11 +4,12 @@ Arrow splits a block only if it must do so as `csv` would. Any other block goes 
 """
 
 import re
+from array import array
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from io import StringIO
 from itertools import chain
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -37,6 +38,21 @@ def constant(value: int | str) -> pa.Scalar:
 
 def matches(cells: pa.Array, pattern: str) -> pa.Array:
     return pc.match_substring_regex(cells, f"^(?:{pattern})$")
+
+
+def integers(column: pa.Array, typecode: Literal["i", "q"] = "q") -> Sequence[int]:
+    """With no Python object for each. Null is zero."""
+    kind = pa.int32() if typecode == "i" else pa.int64()
+    filled, found = pa.concat_arrays([column.cast(kind).fill_null(0)]), array(typecode)
+    found.frombytes(filled.buffers()[1][: len(filled) * found.itemsize])
+    return found
+
+
+def texts(column: pa.Array) -> Callable[[int], str]:
+    """For one cell at a time, several times faster than Arrow gives it."""
+    _, offsets, data = pa.concat_arrays([column.fill_null("")]).buffers()
+    starts, content = memoryview(offsets).cast("i"), bytes(data)
+    return lambda at: content[starts[at] : starts[at + 1]].decode()
 
 
 def _from_rows(block: list[Row], width: int) -> Columns:

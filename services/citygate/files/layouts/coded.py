@@ -1,12 +1,14 @@
 """Columns in which few cells differ, so that Python need look at each of them only once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
 from typing import Any, Generic, TypeVar
 
 import pyarrow as pa
+
+from citygate.files.formats.columns import integers
 
 V = TypeVar("V")
 
@@ -32,12 +34,6 @@ class Coded(Generic[V]):
         places: list[int] = self.codes.to_pylist()
         return places
 
-    def gaps(self) -> list[int]:
-        """The rows that have None."""
-        if all(value is not None for value in self.values):
-            return []
-        return [at for at, value in enumerate(self) if value is None]
-
     def _attributes(self, name: str) -> list[Any]:
         return [None if value is None else getattr(value, name) for value in self.values]
 
@@ -52,5 +48,7 @@ class Coded(Generic[V]):
         """The same, for Arrow."""
         return pa.array(self._attributes(name), kind).take(self.codes)
 
-    def filter(self, wanted: pa.Array) -> "Coded[V]":
-        return Coded(self.values, self.codes.filter(wanted))
+    def getter(self) -> Callable[[int], Any]:
+        """For one row's value at a time. It keeps little memory."""
+        values, places = self.values, integers(self.codes, "i")
+        return lambda at: values[places[at]]

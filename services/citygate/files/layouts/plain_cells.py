@@ -13,9 +13,8 @@ from pydantic import TypeAdapter
 
 from citygate.files.formats.cells import trimmed
 from citygate.files.formats.columns import constant, matches
-from citygate.files.layouts.coded import Coded
 from citygate.files.layouts.fields import Values
-from citygate.memo import REMEMBERED, Memo
+from citygate.memo import Memo
 from citygate.rules.versions import ON_TIME
 from citygate_contracts.fields import Instant, Quantity
 
@@ -73,18 +72,13 @@ class PlainCells:
                 is_plain = pc.and_(is_plain, pc.not_equal(days, day))
         return _respelled(cells, is_plain, self._instants)
 
-    def received(self, cells: pa.Array, seen: dict[int | None, int | None]) -> Coded[int]:
-        """In seconds, as `versions.seconds` gives them.
-
-        The reads of one second share its int in `seen`, which saves a tenth of their memory.
-        """
+    def received(self, cells: pa.Array) -> pa.Array:
+        """In seconds, as `versions.seconds` gives them."""
         encoded = cells.dictionary_encode()
         texts = self.instants(encoded.dictionary, _ANY_INSTANT)
         given = pc.if_else(pc.equal(texts, constant("")), constant(_ON_TIME), texts)
         nanos = given.cast(pa.timestamp("ns", "UTC")).cast(pa.int64())
         # Digits past the sixth are dropped, and the rest is rounded up.
         micros = pc.divide(nanos, constant(1000))
-        seconds = pc.divide(pc.add(micros, constant(999_999)), constant(1_000_000)).to_pylist()
-        if len(seen) > 2 * REMEMBERED:
-            seen.clear()
-        return Coded(list(map(seen.setdefault, seconds, seconds)), encoded.indices)
+        seconds = pc.divide(pc.add(micros, constant(999_999)), constant(1_000_000))
+        return seconds.take(encoded.indices)

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
-from itertools import compress, count, pairwise, repeat
-from operator import is_not
+from functools import cache
+from itertools import compress, count, pairwise
+from operator import ne
 from typing import Any
 
 import pyarrow as pa
@@ -13,17 +14,18 @@ from msgspec import Struct, json
 from pydantic import TypeAdapter
 
 from citygate.files.formats.cells import Row, trimmed
-from citygate.files.formats.columns import constant
+from citygate.files.formats.columns import constant, integers, texts
 from citygate.files.layouts.coded import Coded
 from citygate.files.layouts.plain_cells import PlainCells
-from citygate.files.layouts.plain_quantities import Conversion, quantities
+from citygate.files.layouts.plain_quantities import Conversion, millitherms_in
 from citygate.files.layouts.plain_rows import POINT, Block, PlainRows
 from citygate.files.layouts.records import Records
 from citygate.memo import Memo
 from citygate.rules.amounts import VOLUME_UNITS
+from citygate.rules.day_reads import Rows
 from citygate.rules.facts import Facts
-from citygate.rules.reads import SLOTS, Read, Reads
-from citygate.rules.versions import Version
+from citygate.rules.reads import AMR, SLOTS, Read
+from citygate.rules.versions import NEVER, Version
 from citygate_contracts import Fact, MeterRead
 from citygate_contracts.fields import HeatFactor
 
@@ -67,40 +69,51 @@ class PlainReads:
         keys = pc.binary_join_element_wise(units, block.own["heat_factor"], constant(" "))
         return Coded.of(keys, self._conversions)
 
-    def _cells_of(
-        self, block: Block[_Shape], number: int, seconds: dict[int | None, int | None]
-    ) -> tuple[list[Reads], set[int]]:
-        """Each row's read, and the positions of the rows that are not plain, to be ignored."""
+    def _rows_of(self, block: Block[_Shape], number: int, rows: Rows) -> tuple[range, set[int]]:
+        """Each row's number, and the positions of the rows that are not plain, to be ignored."""
         amounts = self._cells.amounts(block.own["quantity"])
         conversions = self._conversions_of(block)
-        received = self._cells.received(block.own["received_at"], seconds)
-        stamps = repeat(0), repeat(number), block.columns.lines
-        slots, revisions = block.shapes.each("slot"), block.shapes.each("revision")
-        reads: Iterator[Any] = map(
-            Version, quantities(amounts, conversions), *stamps, received, slots, revisions
-        )
-        odd = {*pc.indices_nonzero(amounts.is_null()).to_pylist(), *conversions.gaps()}
-        odd.update(received.gaps())
+        used = millitherms_in(amounts, conversions)
+        received = self._cells.received(block.own["received_at"])
+        odd = set(pc.indices_nonzero(pc.or_(used.is_null(), received.is_null())).to_pylist())
         if not all(block.points):
             odd.update(at for at, point in enumerate(block.points) if not point)
-        return list(zip(reads)), odd
+
+        amount_at, conversion_at, shape_at = (
+            texts(amounts),
+            conversions.getter(),
+            block.shapes.getter(),
+        )
+        millitherms, seconds, lines = integers(used), integers(received), block.columns.lines
+
+        def read_at(at: int) -> Read:
+            shape, quantity = (
+                shape_at(at),
+                conversion_at(at).quantity(amount_at(at), millitherms[at]),
+            )
+            return Version(quantity, 0, number, lines[at], seconds[at], shape.slot, shape.revision)
+
+        is_amr = pc.equal(block.shapes.column("slot", pa.int64()), constant(AMR))
+        amr_received = integers(pc.if_else(is_amr, received, constant(NEVER)))
+        return rows.add(millitherms, amr_received, read_at), odd
 
     def add_to(
         self, facts: Facts, number: int, on_repeat: Callable[[int, date, str, Read], None]
     ) -> Iterator[Row]:
         """Adds each point's first read of a day, and yields the rows left for the general path."""
-        seconds: dict[int | None, int | None] = {}
+        entries_of = cache(lambda day: facts.reads[day].entries)
         for block in self._rows:
-            cells, odd = self._cells_of(block, number, seconds)
-            self._records.count += len(cells) - len(odd)
+            rows, odd = self._rows_of(block, number, facts.rows)
+            self._records.count += len(rows) - len(odd)
             days = list(block.shapes.each("day"))
             points: list[Any] = block.points
-            for after, stop in pairwise([-1, *sorted(odd), len(cells)]):
+            for after, stop in pairwise([-1, *sorted(odd), len(rows)]):
                 run = slice(after + 1, stop)
-                by_day = map(facts.reads.__getitem__, days[run])
-                standing = map(dict.setdefault, by_day, points[run], cells[run])
-                for at in compress(count(run.start), map(is_not, standing, cells[run])):
-                    on_repeat(block.columns.lines[at], days[at], points[at], *cells[at])
+                standing = map(dict.setdefault, map(entries_of, days[run]), points[run], rows[run])
+                for at in compress(count(run.start), map(ne, standing, rows[run])):
+                    on_repeat(
+                        block.columns.lines[at], days[at], points[at], facts.rows.read(rows[at])
+                    )
                 if stop in odd:
                     yield block.row(stop)
 
