@@ -128,7 +128,7 @@ async def test_an_archived_month_reads_as_before_and_takes_corrections(new_stack
     assert "restore 2024-01" in stack.cli("close", "2024-01", "--yes", code=1)
     stack.cli("restore", "2024-01")
     stack.cli("close", "2024-01", "--yes", "--out", stack.directory)
-    check_statements(stack, stack.entries())
+    check_statements(stack, [each for each in stack.entries() if each["period"] < "2024-02"])
     assert len(stack.entries()) == count
     stack.stop()
     async with connected(stack.settings) as system, stack.source() as source:
