@@ -53,7 +53,7 @@ def printable(text: str) -> str:
 def label(name: str) -> str:
     """`type_ii_surplus.2` as "Type II surplus, tier 2"."""
     name, _, tier = name.partition(".")
-    words = " ".join(_SPELLED.get(word, word) for word in name.split("_"))
+    words = re.sub(r"\w+", lambda word: _SPELLED.get(word[0], word[0]), name.replace("_", " "))
     words = words.replace("month end", "month-end")
     return words[:1].upper() + words[1:] + (f", tier {tier}" if tier else "")
 
