@@ -10,7 +10,7 @@ from benchmarks import age, archive, month, pages, scale
 PARTS = {
     part.__name__: part
     for part in (
-        *(month.month, month.settle, month.hourly, age.registers, age.roster),
+        *(month.month, month.corrections, month.settle, month.hourly, age.registers, age.roster),
         archive.archived,
         *(scale.order, scale.tenfold, scale.million, scale.accounts, scale.cluster, pages.pages),
     )

@@ -21,10 +21,10 @@ _line_of = msgspec.json.Decoder(msgspec.defstruct("Entry", [("line_id", str)])).
 _REVISIONS, _QUANTITIES = count(2), count(100)
 
 
-def todays_reads(rig: Rig, days_ahead: int = 0) -> Iterator[str]:
+def todays_reads(rig: Rig) -> Iterator[str]:
     """A morning's first reads, for the day that is about to be booked."""
     day = shipped().gas_day_at(rig.workload.closes_at)
-    for ahead in count(days_ahead):
+    for ahead in count():
         yield from (read.json() for read in rig.workload.reads_of(day + DAY * ahead))
 
 

@@ -36,23 +36,27 @@ def corrections_beside(rig: Rig, name: str, background: Iterator[str]) -> Figure
 
 def month() -> Figures:
     with fresh_servers() as servers:
-        rig = Rig(servers, MONTH)
-        others = {
-            "only reading": baselines.only_reading(rig),
-            "Kafka Streams": baselines.kafka_streams(rig),
-        }
-        began = time.perf_counter()
+        rig, began = Rig(servers, MONTH), time.perf_counter()
         with rig.running("all") as process:
             seconds = yield from backlog(rig, "The month", process.pid, began)
-            for name, other in others.items():
-                yield Figure(f"The month: {name}", other, "s")
-                yield Figure(f"The month: speed against {name}", other / seconds, "x")
-            before = cpu_seconds(process.pid)
-            time.sleep(10)
-            yield Figure("Idle", (cpu_seconds(process.pid) - before) * 10, "% of a core")
-            days = [day for day in days_of("2024-01") if day != MONTH.ofo_day]
-            yield from corrections_beside(rig, "new reads", latency.todays_reads(rig))
-            yield from corrections_beside(rig, "corrections", latency.corrections(rig, days))
+        # Kafka Streams goes last, since its own topics keep the broker busy long after it ends.
+        for name, measure in (
+            ("only reading", baselines.only_reading),
+            ("Kafka Streams", baselines.kafka_streams),
+        ):
+            yield Figure(f"The month: {name}", other := measure(rig), "s")
+            yield Figure(f"The month: speed against {name}", other / seconds, "x")
+
+
+def corrections() -> Figures:
+    with fresh_servers() as servers, (rig := Rig(servers, MONTH)).running("all") as process:
+        rig.seconds_until_settled(0)
+        before = cpu_seconds(process.pid)
+        time.sleep(10)
+        yield Figure("Idle", (cpu_seconds(process.pid) - before) * 10, "% of a core")
+        days = [day for day in days_of("2024-01") if day != MONTH.ofo_day]
+        yield from corrections_beside(rig, "new reads", latency.todays_reads(rig))
+        yield from corrections_beside(rig, "corrections", latency.corrections(rig, days))
 
 
 def hourly() -> Figures:
