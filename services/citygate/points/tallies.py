@@ -153,6 +153,8 @@ async def hold_for(shard: Shard, month: str, waiting: Mapping[date, Collection[s
 async def follow_enrollments(
     shard: Shard, old: Mapping[str, Enrollments], stored: Mapping[str, Enrollments]
 ) -> None:
+    if not shard.meta.fresh:
+        return
     books = shard.state.books
     changes = {
         p: at for p, rows in stored.items() if (at := first_difference(old.get(p, ()), rows))

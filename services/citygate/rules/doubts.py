@@ -18,7 +18,7 @@ from citygate.rules.prices import Prices
 from citygate.rules.reference import Reference
 from citygate.rules.review import dead_feeds, late_feed, unnominated
 from citygate.rules.tariff import Tariff
-from citygate_contracts import Alert, CapacityCustomer, IndexPrice
+from citygate_contracts import Alert, BalancingCosts, CapacityCustomer, IndexPrice, TransitionCosts
 
 NOTICE = timedelta(hours=2)
 """How long before its booking a day should be ready."""
@@ -26,6 +26,7 @@ FAR = 3
 """A nomination or a monthly rate that is so many times off is doubted. A wrong unit makes ten."""
 PRICE_JUMP = 5
 SMALL_THERMS = 50
+_MONTHS_KEPT = 120
 LONG_OFO = 7 * DAY
 
 
@@ -149,17 +150,29 @@ _USUAL_CAUSES = {
 }
 
 
+@lru_cache(maxsize=_MONTHS_KEPT)
+def _balancing_rate(costs: BalancingCosts, tariff: Tariff) -> Decimal | None:
+    return balancing_rate(costs, tariff.for_month(costs.month)).per_therm
+
+
+@lru_cache(maxsize=_MONTHS_KEPT)
+def _transition_rate(
+    figures: TransitionCosts, customers: tuple[CapacityCustomer, ...], tariff: Tariff
+) -> Decimal | None:
+    terms = tariff.for_month(figures.month)
+    return (
+        transition_rate(figures, customers, terms).per_therm if terms.transition_surcharge else None
+    )
+
+
 def _rates(
     reference: Reference, customers: Mapping[str, Sequence[CapacityCustomer]], tariff: Tariff
 ) -> Iterator[tuple[str, str, Decimal | None]]:
     for costs in reference.balancing_costs:
-        terms = tariff.for_month(costs.month)
-        yield "balancing-costs", costs.month, balancing_rate(costs, terms).per_therm
+        yield "balancing-costs", costs.month, _balancing_rate(costs, tariff)
     for figures in reference.transition_costs:
-        if (terms := tariff.for_month(figures.month)).transition_surcharge and (
-            own := customers.get(figures.month)
-        ):
-            yield "transition-costs", figures.month, transition_rate(figures, own, terms).per_therm
+        if own := tuple(customers.get(figures.month, ())):
+            yield "transition-costs", figures.month, _transition_rate(figures, own, tariff)
 
 
 def odd_rates(

@@ -78,7 +78,14 @@ class ShardMeta(Struct, omit_defaults=True):
         return min(self.wanted, default=month) if waits else ""
 
 
-META = msgspec.msgpack.Decoder(ShardMeta)
+class Summary(Struct):
+    """The part of a shard's record that does not grow with the days."""
+
+    accounts: dict[str, int] = {}
+    wanted: set[str] = set()
+
+
+META, _SUMMARY = msgspec.msgpack.Decoder(ShardMeta), msgspec.msgpack.Decoder(Summary)
 
 
 def shard_of(point: str, shards: int) -> int:
@@ -125,6 +132,11 @@ class Shard:
             raise StoreChangedError(f"Redis at {self._redis.where} has lost reads.")
         self.unposted = set(msgspec.msgpack.decode(unposted)) if self.version > posted else set()
         return True
+
+    async def summary(self) -> Summary:
+        raw = await self._redis.ask("HGET", self._key, "meta")
+        with reading("a shard's record"):
+            return _SUMMARY.decode(raw) if raw else Summary()
 
     async def shut_out_format_1(self) -> None:
         """A worker of that release writes nothing while somebody else has its lease."""

@@ -15,7 +15,7 @@ from citygate.runtime.decisions import follow_decisions
 from citygate.runtime.rounds import RETRY_SECONDS
 from citygate.runtime.system import System, Worker
 from citygate.store import alerts, facts, monitoring, review
-from citygate.store.shards import Shard, load_all
+from citygate.store.shards import Shard
 from citygate.store.state import ALERTS, State
 from citygate_contracts import INPUTS, Alert
 
@@ -75,15 +75,14 @@ async def follow_people(worker: Worker) -> None:
 
 async def _input_alerts(system: System, state: State) -> list[Alert]:
     store, books = system.store, state.books
-    shards = await load_all(store, state)
+    shards = [Shard(store, state, number) for number in range(state.shards)]
+    summaries = await gather_all(shard.summary() for shard in shards)
     raised = []
     for name in INPUTS.keys() - {"index-prices"}:
         raised += await _conflicts(system, shards, name)
     clashes = [key.replace("\x1f", " ") for key in await system.facts.price_conflicts(books.tariff)]
     raised += grouped("conflict", INPUTS["index-prices"].topic, clashes)
-    raised += await _doubts(
-        system, books, {name for shard in shards for name in shard.meta.accounts}
-    )
+    raised += await _doubts(system, books, {name for each in summaries for name in each.accounts})
     months: dict[str, list[str]] = {}
     for item in await review.waiting(store):
         months.setdefault(item.period[:7], []).append(item.line_id)
@@ -92,6 +91,6 @@ async def _input_alerts(system: System, state: State) -> list[Alert]:
         raised += grouped("dead_letters", topic, [], count)
     for topic, ids in (await monitoring.failed_records(store)).items():
         raised += grouped("failed_records", topic, ids)
-    for month in {month for shard in shards for month in shard.meta.wanted}:
+    for month in {month for each in summaries for month in each.wanted}:
         raised += grouped("archived_month", month, [], 1)
     return raised
