@@ -25,7 +25,7 @@ from citygate.operations.rebuild_reads import ReadIndex
 from citygate.operations.registry import BILLING, SUBSCRIBERS
 from citygate.operations.replay import Progress, replay
 from citygate.points.facts import TABLES
-from citygate.points.filing import by_shard
+from citygate.points.filing import rows_by_shard
 from citygate.rules.lines import line_id
 from citygate.rules.month import Books
 from citygate.runtime.arrivals import Records
@@ -152,7 +152,7 @@ def _refused(batch: Records, checked: Checked) -> list[DeadLetter]:
     if f"gas.{batch.name}" in READ_TOPICS:
         checked.reads.add(batch, checked.books.tariff)
     elif batch.name in TABLES:
-        by_shard(batch, checked.books.tariff, 1)
+        rows_by_shard(batch, checked.books.tariff, 1)
     else:
         list(batch.facts() if batch.name in INPUTS else batch.checked(partial(validate, ClockTick)))
     return batch.refused

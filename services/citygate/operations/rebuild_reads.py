@@ -4,7 +4,7 @@ Months are counted in order. Each is given what its days rest on, wherever that 
 and is dropped as soon as no later day can need it.
 """
 
-from collections.abc import AsyncIterator, Callable, Collection, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Iterable
 from datetime import date
 from functools import partial
 from typing import Any
@@ -14,10 +14,9 @@ from citygate.operations.archive import READ_TOPICS
 from citygate.operations.replay import Progress, failed_ids, storable
 from citygate.operations.restore import derive_in_parts
 from citygate.points import derived_reads
-from citygate.points.facts import TABLES, Sections, dated, merge_cells, store_reads
+from citygate.points.facts import TABLES, Sections, merge_cells, store_reads
 from citygate.points.filing import by_shard, rows_by_shard
-from citygate.points.lookups import StoredReads
-from citygate.points.tallies import days_to_count, follow_reads, recount, uncounted
+from citygate.points.tallies import days_to_count, recount, uncounted
 from citygate.points.transactions import in_every_shard
 from citygate.rules.calendar import DAY, add_months, days_from, first_day, last_day, month_of
 from citygate.rules.tariff import Tariff
@@ -95,12 +94,6 @@ def _subscriber(table: Table[Any], months: Collection[str]) -> Subscriber:
     return Subscriber(handle, None)
 
 
-async def _derive(days: Sequence[date], points: Sequence[str], shard: Shard) -> None:
-    changed = await derived_reads.derived_anew(shard, days, points, restoring=True)
-    derived_reads.put_reads(shard, changed)
-    await follow_reads(shard, StoredReads(shard), dated(changed), bulk=True)
-
-
 class ReadWindow:
     """Run it once every other input is stored, and the days that have begun are open."""
 
@@ -136,8 +129,9 @@ class ReadWindow:
 
     async def _count(self, first: date, last: date) -> None:
         system, store = self._system, self._system.store
+        derive = partial(derived_reads.derive_again, restoring=True)
         for shard in await load_all(store, state := await store.state()):
-            await derive_in_parts(system, shard, list(days_from(first, last)), _derive)
+            await derive_in_parts(system, shard, list(days_from(first, last)), derive)
         days = days_to_count(state, await store.open_days(last=last))
         while behind := [s.number for s in await load_all(store, state) if uncounted(s, days)]:
             await in_every_shard(system, partial(recount, days=days), behind)

@@ -18,11 +18,10 @@ from citygate.operations.source import services_down
 from citygate.operations.status import caught_up
 from citygate.operations.verify import UNBOOKED, as_billing_sees_it
 from citygate.points import derived_reads
-from citygate.points.facts import TABLES, Sections, dated, merge_cells
+from citygate.points.facts import TABLES, Sections, merge_cells
 from citygate.points.filing import by_shard
-from citygate.points.lookups import StoredReads, roster_of
+from citygate.points.lookups import roster_of
 from citygate.points.recount import counted_again
-from citygate.points.tallies import follow_reads
 from citygate.points.transactions import in_every_shard, post, transact
 from citygate.rules.calendar import first_day, last_day
 from citygate.rules.roster import accounts_named
@@ -96,11 +95,6 @@ async def _put_facts_back(
     return lost
 
 
-async def _derive(days: Sequence[date], points: Sequence[str], shard: Shard) -> None:
-    derived_reads.put_reads(shard, changed := await derived_reads.derived_anew(shard, days, points))
-    await follow_reads(shard, StoredReads(shard), dated(changed), bulk=True)
-
-
 async def _expire(days: Sequence[date], shard: Shard) -> None:
     rows = (await roster_of(shard)).points
     named = Counter(account_id for own in rows.values() for account_id in accounts_named(own))
@@ -117,7 +111,7 @@ async def _recount(system: System, state: State, days: Sequence[date]) -> None:
     beneath, countable = await days_beneath(store, books, days), []
     for shard in await load_all(store, state):
         held = [day for day in days if not shard.meta.lacks(day)]
-        await derive_in_parts(system, shard, held, _derive)
+        await derive_in_parts(system, shard, held, derived_reads.derive_again)
         await shard.load()
         counts = counted_again(shard, books, days, beneath)
         countable.append([day async for day, each in counts if isinstance(each, Tally)])

@@ -12,7 +12,7 @@ from citygate.rules.registers import DAYS_AFTER, DAYS_BEFORE, MAX_GAP_DAYS, Dial
 from citygate.rules.versions import Cell
 from citygate.store.shards import READINGS, Shard
 
-_GAP = (MAX_GAP_DAYS + 1) * DAY
+GAP = (MAX_GAP_DAYS + 1) * DAY
 _ALL = DAYS_BEFORE + DAYS_AFTER
 _WIDER = {2: 16, 16: 100, 100: _ALL}
 """Days to load on one side of a change: for hourly readings, daily ones, monthly ones, and any."""
@@ -81,8 +81,8 @@ def _days_in_doubt(shard: Shard, old: Register, new: Register, times: set[int]) 
     for first, last in {each.reach(at) for each in (old, new) for at in times}:
         if shard.missing_months(first, last):
             # Where it ends among readings that are not known, it may go a step further.
-            since = first if shard.holds(month_of(first)) else first - _GAP
-            until = last if shard.holds(month_of(last)) else last + _GAP
+            since = first if shard.holds(month_of(first)) else first - GAP
+            until = last if shard.holds(month_of(last)) else last + GAP
             days.update(days_from(since, min(until, end)))
     return days
 

@@ -5,7 +5,7 @@ from datetime import date
 from itertools import chain
 from typing import Any
 
-from citygate.points.changed_registers import changed_registers, lacks
+from citygate.points.changed_registers import GAP, changed_registers, lacks
 from citygate.points.facts import Sections, dated, merge_cells, storable
 from citygate.points.lookups import StoredReads
 from citygate.points.tallies import follow_reads, hold_for
@@ -19,7 +19,6 @@ Touched = dict[date, set[str]]
 Derived = dict[date, dict[str, Sequence[Read]]]
 
 _INTERVAL_REACH = intervals.REACH_DAYS * DAY
-_GAP = (registers.MAX_GAP_DAYS + 1) * DAY
 _BEFORE, _AFTER = registers.DAYS_BEFORE * DAY, registers.DAYS_AFTER * DAY
 _POINTS_AT_ONCE = 50
 
@@ -144,7 +143,7 @@ async def store_readings(shard: Shard, arrived: Sections[registers.Dials], *, bu
 async def derived_points(shard: Shard, days: Sequence[date]) -> Iterator[list[str]]:
     """The points that may have derived reads on these days, a few at a time."""
     first, last = min(days), max(days)
-    near = [day.isoformat() for day in days_from(first - _GAP, last + DAY)]
+    near = [day.isoformat() for day in days_from(first - GAP, last + DAY)]
     points = sorted(
         await shard.points_in(INTERVALS, interval_days(first, last))
         | await shard.points_in(READINGS, {*near, *(day[:7] for day in near)})
@@ -179,3 +178,11 @@ async def derived_anew(
         for day in days
     }
     return await _changed_cells(shard, (intervals.SLOTS, tiled), (registers.SLOTS, read_off))
+
+
+async def derive_again(
+    days: Sequence[date], points: Sequence[str], shard: Shard, *, restoring: bool = False
+) -> None:
+    """Store what `derived_anew` gives, and have the tallies follow."""
+    put_reads(shard, changed := await derived_anew(shard, days, points, restoring=restoring))
+    await follow_reads(shard, StoredReads(shard), dated(changed), bulk=True)

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
-from math import ceil
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -13,7 +12,7 @@ from citygate.memo import Memo
 from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain
 from citygate.rules.calendar import DAY
 from citygate.rules.tariff import Tariff
-from citygate.rules.versions import ON_TIME, microseconds
+from citygate.rules.versions import ON_TIME, microseconds, seconds
 from citygate_contracts import fields
 
 _INSTANT = re.compile(
@@ -90,8 +89,7 @@ class Times:
         return instant
 
     def _received(self, text: str | None) -> int:
-        # A float holds every microsecond until after the year 2200.
-        return ceil(self._instant(text).timestamp()) if text else ON_TIME
+        return seconds(self._instant(text)) if text else ON_TIME
 
     def _moment(self, text: str) -> tuple[str, int]:
         """Its gas day, and its microseconds since 1970."""
