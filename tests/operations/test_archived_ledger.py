@@ -207,7 +207,9 @@ async def test_no_entry_is_dropped_that_kafka_may_not_have(new_stack, durable_ka
 
 async def test_spans_of_a_topic_are_read_without_what_lies_between(new_stack, monkeypatch):
     stack = await new_stack()
-    stack.publish([("waivers", b"%05d" % number * 1000) for number in range(3000)])
+    # A record's number must be its offset, and a new topic's first batches may be sent again.
+    in_order = stack.producer(**{"max.in.flight": 1, "enable.idempotence": True})
+    stack.publish([("waivers", b"%05d" % number * 1000) for number in range(3000)], in_order)
     real, fetched = Kafka._next_batches, []
 
     async def counting(kafka, consumer, left):
