@@ -6,17 +6,17 @@ from typing import Generic, TypeVar
 K = TypeVar("K")
 V = TypeVar("V")
 
-REMEMBERED = 100_000
+_REMEMBERED = 100_000
 
 
 class Memo(dict[K, V | None], Generic[K, V]):
     """Remembers a function, with None where it raises ValueError. When full it starts again."""
 
-    def __init__(self, parse: Callable[[K], V], room: int = REMEMBERED) -> None:
-        self._parse, self._room = parse, room
+    def __init__(self, parse: Callable[[K], V]) -> None:
+        self._parse = parse
 
     def __missing__(self, key: K) -> V | None:
-        if len(self) >= self._room:
+        if len(self) >= _REMEMBERED:
             self.clear()
         try:
             value = self._parse(key)

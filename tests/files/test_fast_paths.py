@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
+from datetime import UTC, date, datetime
 from random import Random
 
 import pytest
@@ -13,9 +14,11 @@ from citygate.errors import BadInputError
 from citygate.files import inputs
 from citygate.files.findings import Findings, UnreadableError
 from citygate.files.formats import columns, delimited
+from citygate.files.layouts import read_columns
 from citygate.files.layouts.records import Records
 from citygate.files.options import NO_OPTIONS, ReadOptions
 from citygate.files.sources import find_sources
+from citygate.rules.month import Books
 from citygate.rules.reads import Measure
 from citygate.tariffs.loading import shipped
 from citygate_contracts import decode
@@ -116,7 +119,14 @@ def outcome(path, options):
     sent = []
     with suppress(UnreadableError):
         sent += ((key, decode(raw)) for _, key, raw in checked.messages())
-    return reported, checked.facts.reads, checked.facts.enrollments, sent
+    if any("a quote is stray" in problem for problem in findings.problems):
+        # The fast path files nothing of a table that it cannot read to its end.
+        return reported, sent
+    books = Books(shipped(), date(2024, 1, 1), datetime(2024, 1, 21, tzinfo=UTC))
+    tallies = checked.facts.month("2024-01", books).tallies
+    reads = {day: dict(cells) for day, cells in checked.facts.reads.items() if cells}
+    assert sum(map(len, reads.values())) == sum(map(len, checked.facts.reads.values()))
+    return reported, reads, (checked.facts.enrollments, checked.points_read, tallies), sent
 
 
 @pytest.fixture
@@ -124,11 +134,12 @@ def agreed(monkeypatch):
     """What both paths make of a file, once it is seen to be the same."""
     monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 4000)
     monkeypatch.setattr(columns, "_BLOCK_ROWS", 40)
+    monkeypatch.setattr(read_columns, "_FEW_READS", 30)
 
     def check(path, options=NO_OPTIONS, said=""):
         monkeypatch.setattr(delimited, "_SHORT_BYTES", 0)
         fast = outcome(path, options)
-        monkeypatch.setattr(delimited, "_SHORT_BYTES", path.stat().st_size)
+        monkeypatch.setattr(delimited, "_SHORT_BYTES", 10**9)
         assert fast == outcome(path, options), said
         return fast
 
@@ -141,6 +152,32 @@ def test_both_paths_agree(kind, tmp_path, agreed):
     for seed in range(40):
         write_random(path, Random(seed))
         agreed(path, said=f"seed {seed}")
+
+
+def test_both_paths_count_a_folder_of_overlapping_files_alike(tmp_path, agreed):
+    def reads(points, days, source="amr", revision=1):
+        return "".join(
+            f"p{n},2024-01-{day:02},{random.choice((0, 9, 90, 90, 95, 900))},therm,{source},"
+            f"{revision},2024-01-{day + random.choice((1, 1, 1, 1, 9)):02}T16:00:00Z\n"
+            for day in days
+            for n in points
+            if random.random() < 0.9
+        )
+
+    random, header = Random(1), "meter,gas_day,quantity,unit,source,revision,received_at\n"
+    roster = "".join(f"p{n},{'AB'[n % 2]},2024-01-0{n % 3 + 1},3\n" for n in range(5, 200))
+    (tmp_path / "enrollments.csv").write_text(f"meter,account_id,start,service_class\n{roster}")
+    for name, rows in {
+        1: reads(range(3), range(1, 9), "manual") + reads(range(100), range(1, 9)),
+        2: reads(range(90, 180), range(3, 12), revision=2),
+        3: reads(range(170, 260), [4, 11], "correction") + reads(range(50, 60), [12]),
+    }.items():
+        (tmp_path / f"meter-reads-{name}.csv").write_text(header + rows)
+    hours = "meter,start,end,quantity,unit\np7,2024-01-05T15:00Z,2024-01-05T16:00Z,1,therm\n"
+    (tmp_path / "interval-reads.csv").write_text(hours)
+    (problems, _, _), _, (_, _, tallies), _ = agreed(tmp_path)
+    assert not problems
+    assert {"odd/", "unenrolled/", "late/A", "estimated/B"} <= {*tallies[date(2024, 1, 8)].examples}
 
 
 def reads_file(folder, odd_row="", quantity="{n}.5", delimiter=","):

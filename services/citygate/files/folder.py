@@ -9,7 +9,7 @@ from citygate.errors import BadInputError
 from citygate.files.decisions import read_decisions
 from citygate.files.findings import Findings, quoted
 from citygate.files.formats.cells import Progress
-from citygate.files.inputs import read_sources
+from citygate.files.inputs import CheckedInputs, read_sources
 from citygate.files.options import NO_OPTIONS, ReadOptions
 from citygate.files.sources import find_sources, is_decisions
 from citygate.rules.calendar import first_day, month_of
@@ -35,9 +35,10 @@ def _likeness(point: str) -> str:
     return point.removesuffix(".0").lstrip("0").casefold()
 
 
-def _note_damaged_ids(facts: Facts, findings: Findings) -> None:
+def _note_damaged_ids(checked: CheckedInputs, findings: Findings) -> None:
     """007 is not 7, but a spreadsheet that was opened and saved makes it so."""
-    read = set(facts.readings).union(*facts.reads.values(), *facts.intervals.values())
+    facts = checked.facts
+    read = checked.points_read.union(facts.readings, *facts.intervals.values())
     if strangers := read - facts.enrollments.keys():
         enrolled = {_likeness(point): point for point in facts.enrollments}
         alike = [point for point in sorted(strangers) if _likeness(point) in enrolled]
@@ -108,11 +109,12 @@ def read_folder(
             findings.note(source.label, f"not used. To use it, pass --tariff {source.path}.")
         elif source.path not in decisions:
             inputs.append(source)
-    facts = read_sources(inputs, tariff, options, findings, progress).facts
+    checked = read_sources(inputs, tariff, options, findings, progress)
+    facts = checked.facts
     for path in decisions:
         read_decisions(path, facts, findings)
     findings.stop_if_refused()
-    _note_damaged_ids(facts, findings)
+    _note_damaged_ids(checked, findings)
     months = _months(facts, month, first_gas_day)
     first_gas_day = first_gas_day or first_day(months[0])
     check_in_force(tariff, first_gas_day)

@@ -1,33 +1,33 @@
 """The one reader behind `read`, `publish` and `settle`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from citygate.errors import BadInputError
 from citygate.files.collector import collector_paused
 from citygate.files.findings import Findings, UnreadableError, place, quoted
-from citygate.files.formats.cells import Progress, squashed, trimmed
+from citygate.files.formats.cells import Progress, Row, squashed
 from citygate.files.layouts.bills import refuse_bills
-from citygate.files.layouts.fields import identifier
 from citygate.files.layouts.headers import field_named
 from citygate.files.layouts.layout import layout_of
 from citygate.files.layouts.records import Records
 from citygate.files.layouts.repeats import Repeats
 from citygate.files.options import NO_OPTIONS, ReadOptions
 from citygate.files.sources import Source, find_sources, tables_of
-from citygate.memo import REMEMBERED, Memo
 from citygate.rules.facts import Facts
-from citygate.rules.reads import Read
+from citygate.rules.reads import Read, read_of
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Version
 from citygate_contracts import INPUTS
-from citygate_contracts.fields import check_id
+from citygate_contracts.inputs import MeterReadKey
 
 if TYPE_CHECKING:
     from citygate.files.layouts.plain_reads import PlainReads
+    from citygate.files.layouts.read_columns import ReadColumns
 
 __all__ = ["CheckedInputs", "Progress", "ReadOptions", "check_inputs", "read_sources"]
 
@@ -50,6 +50,8 @@ class CheckedInputs:
     facts: Facts
     notes: list[str]
     count: int
+    points_read: set[str]
+    """Those that daily reads name."""
     _parts: list[_Part]
 
     @property
@@ -87,34 +89,34 @@ def _is_plain_table(records: Records) -> bool:
     )
 
 
-def _point_id(cell: str) -> str:
-    return check_id(identifier(trimmed(cell)))
-
-
-def _plain_reads(records: Records, points: Memo[str, str]) -> "PlainReads | None":
-    has_reads = records.kind.name == "meter-reads" and "quantity" in records.layout.columns
-    if not (has_reads and _is_plain_table(records)):
-        return None
-    from citygate.files.layouts.plain_reads import PlainReads
-
-    return PlainReads(records, points)
-
-
 class _Reading:
     def __init__(self, tariff: Tariff, findings: Findings, progress: Progress | None) -> None:
         self.tariff, self.findings, self.progress = tariff, findings, progress
         self.facts = Facts(tariff)
-        self.points = Memo(_point_id, room=100 * REMEMBERED)
-        """One for all files, so that a point's enrollment and all its reads share one string."""
+        self.points_read: set[str] = set()
         self.parts: list[_Part] = []
         self.headers: list[tuple[str, list[str]]] = []
+
+    @cached_property
+    def _columns(self) -> "ReadColumns":
+        from citygate.files.layouts.read_columns import ReadColumns
+
+        return ReadColumns(self.points_read)
+
+    def _plain_reads(self, records: Records) -> "PlainReads | None":
+        has_reads = records.kind.name == "meter-reads" and "quantity" in records.layout.columns
+        if not (has_reads and _is_plain_table(records)):
+            return None
+        from citygate.files.layouts.plain_reads import PlainReads
+
+        return PlainReads(records, self._columns)
 
     def read(self, source: Source) -> None:
         for kind, table in tables_of(source, self.tariff, self.findings, self.progress):
             self.headers.append((kind, table.header))
             if layout := layout_of(kind, table, source.options):
                 records = Records(table, layout, source.options, self.tariff)
-                plain = _plain_reads(records, self.points)
+                plain = self._plain_reads(records)
                 self.parts.append(_Part(source, _state(source.path), records, plain))
                 self._add(len(self.parts) - 1)
 
@@ -125,30 +127,31 @@ class _Reading:
         conflicts: dict[int, Version[Any]] = {}
         repeated: set[int] = set()
 
-        def note_repeat(day: date, point: str, line: int) -> None:
+        def add_read(day: date, point: str, read: Read) -> None:
+            self.points_read.add(point)
             others = self.facts.reads[day].get(point, ())
-            if lines := [read.offset for read in others if read.partition == number]:
-                repeated.update(lines, [line])
-
-        def add_repeat(line: int, day: date, point: str, read: Read) -> None:
-            note_repeat(day, point, line)
+            if lines := [other.offset for other in others if other.partition == number]:
+                repeated.update(lines, [read.offset])
             if earlier := self.facts.add_read(day, point, read):
-                conflicts[line] = earlier
+                conflicts[read.offset] = earlier
 
+        rows: Iterable[Row] = ()
         if part.plain:
-            rows = part.plain.add_to(self.facts, number, add_repeat)
+            for placed in part.plain.add_to(self.facts, number):
+                add_read(*placed)
         elif name == "enrollments" and _is_plain_table(records):
             from citygate.files.layouts.plain_enrollments import add_enrollments
 
-            rows = add_enrollments(records, self.points, self.facts, number)
+            rows = add_enrollments(records, self._columns.points, self.facts, number)
         else:
             rows = records.table.raw_rows()
         for line, cells in rows:
             for fact in records.facts_in(line, cells):
                 records.count += 1
-                if name == "meter-reads":
-                    note_repeat(fact.key[1], fact.key[0], line)
-                elif repeats.columns:
+                if isinstance(fact, MeterReadKey):
+                    add_read(fact.gas_day, fact.service_point_id, read_of(fact, (0, number, line)))
+                    continue
+                if repeats.columns:
                     repeats.check(line, cells, fact)
                 if earlier := self.facts.add(name, fact, (0, number, line)):
                     conflicts[line] = earlier
@@ -205,7 +208,7 @@ def read_sources(
         for note in (*findings.notes, "No input was found. `citygate init DIR` writes examples."):
             findings.add(note)
     count = sum(part.records.count for part in reading.parts)
-    return CheckedInputs(reading.facts, findings.notes, count, reading.parts)
+    return CheckedInputs(reading.facts, findings.notes, count, reading.points_read, reading.parts)
 
 
 def check_inputs(

@@ -7,6 +7,7 @@ from datetime import date
 from citygate.errors import ArchivedError
 from citygate.points.lookups import Overlay, StoredReads, roster_of
 from citygate.rules.calendar import DAY, days_from, month_of
+from citygate.rules.day_reads import Usage
 from citygate.rules.reads import Lookup
 from citygate.rules.roster import Enrollments, Roster, first_difference, terms_on
 from citygate.rules.tally import POINTS, Tally
@@ -206,7 +207,7 @@ async def recount(shard: Shard, days: Sequence[date]) -> None:
     if not (days := uncounted(shard, days)[: min(most, _tallies_per_write(shard))]):
         return
     roster, stored = await roster_of(shard), StoredReads(shard)
-    known: dict[date, Mapping[str, int]] = {}
+    known: dict[date, Usage] = {}
     for day in days:
         try:
             counting = count(day, roster, books.tariff, books.first_gas_day, None, known)

@@ -88,17 +88,16 @@ def day_alerts(
         # Its tally is partial or out of date, and `archived_month` says so.
         return
     wild = movements_out_of_range(on, day.tallies, tariff)
-    too_large = tally.pool.get(t.OUT_OF_RANGE, 0) + len(wild)
-    yield from alerts("out_of_range", on, tally.noted("out_of_range") + wild, too_large)
-    yield from alerts(
-        "unenrolled_read", on, tally.noted("unenrolled"), tally.pool.get(t.UNENROLLED, 0)
-    )
+    if too_large := tally.pool.get(t.OUT_OF_RANGE, 0) + len(wild):
+        yield from alerts("out_of_range", on, tally.noted("out_of_range") + wild, too_large)
+    if unenrolled := tally.pool.get(t.UNENROLLED):
+        yield from alerts("unenrolled_read", on, tally.noted("unenrolled"), unenrolled)
     yield from alerts("implausible_read", on, odd_reads(day))
     yield from alerts("unknown_account", on, sorted(day.nominations.keys() - set(known_accounts)))
     strays = (e for e in day.notices if e.account_id and e.account_id not in known_accounts)
     yield from alerts("unknown_notice_account", on, [each.notice_id for each in strays])
-    backwards = tally.total(t.RAN_BACKWARDS)
-    yield from alerts("register_backwards", on, tally.noted("backwards"), backwards)
+    if backwards := tally.total(t.RAN_BACKWARDS):
+        yield from alerts("register_backwards", on, tally.noted("backwards"), backwards)
     if not day.booked:
         if now is None or now <= tariff.nominations_close_at(on):
             yield from _band_alerts(day)

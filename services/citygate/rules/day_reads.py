@@ -1,72 +1,93 @@
-"""Reads in memory. Those of a long file stay in its columns, since few are ever looked at alone."""
+"""A day's reads as a list of millitherms, which is how a million of them are counted."""
 
-from array import array
-from bisect import bisect_right
-from collections.abc import Callable, Iterator, KeysView, Mapping, MutableMapping, Sequence
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, MutableMapping
+from contextlib import suppress
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
 
-from citygate.rules.reads import Read, Reads
+from citygate.rules.reads import AMR, REGISTERS, Reads, actual, millitherms
+from citygate.rules.tariff import Tariff
+from citygate.rules.versions import seconds
 
-
-class Rows:
-    """The plain rows of long files, numbered in order."""
-
-    def __init__(self) -> None:
-        self.millitherms = array("q")
-        self.amr_received = array("q")
-        """`NEVER` for a read from another source."""
-        self._starts: list[int] = []
-        self._makers: list[Callable[[int], Read]] = []
-
-    def add(
-        self, millitherms: Sequence[int], amr_received: Sequence[int], make: Callable[[int], Read]
-    ) -> range:
-        """`make` gives the read at a position among these. Returns their numbers."""
-        self._starts.append(start := len(self.millitherms))
-        self._makers.append(make)
-        self.millitherms.extend(millitherms)
-        self.amr_received.extend(amr_received)
-        return range(start, len(self.millitherms))
-
-    def read(self, number: int) -> Read:
-        block = bisect_right(self._starts, number) - 1
-        return self._makers[block](number - self._starts[block])
+UNUSUAL = -1
 
 
-class DayReads(MutableMapping[str, Reads]):
-    def __init__(self, rows: Rows) -> None:
-        self._rows = rows
-        self.entries: dict[str, Reads | int] = {}
-        """Each point's cell, or the number of the row that is its only read."""
+class InColumns(MutableMapping[str, Reads]):
+    """A day's reads, most of which have not been made into objects."""
 
-    def __getitem__(self, point: str) -> Reads:
-        entry = self.entries[point]
-        return (self._rows.read(entry),) if isinstance(entry, int) else entry
+    @abstractmethod
+    def usual(self, points: list[str], deadline: int) -> list[int]:
+        """As `_usual` gives them, though any may be left `UNUSUAL`."""
 
-    def __setitem__(self, point: str, cell: Reads) -> None:
-        self.entries[point] = cell
 
-    def __delitem__(self, point: str) -> None:
-        del self.entries[point]
+def _usual(reads: Mapping[str, Reads], points: list[str], deadline: int) -> list[int]:
+    """Each point's millitherms if all that it has is one timely `amr` read, else `UNUSUAL`."""
+    if isinstance(reads, InColumns):
+        return reads.usual(points, deadline)
+    return [
+        (value if isinstance(value, int) else value.millitherms)
+        if cell
+        and len(cell) == 1
+        and AMR <= (read := cell[0]).slot <= REGISTERS
+        and read.received <= deadline
+        and not read.void
+        and (value := read.value) is not None
+        else UNUSUAL
+        for cell in map(reads.get, points)
+    ]
 
-    def __contains__(self, point: object) -> bool:
-        return point in self.entries
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.entries)
+def _unusual_places(usage: list[int]) -> Iterator[int]:
+    at = -1
+    with suppress(ValueError):
+        while True:
+            yield (at := usage.index(UNUSUAL, at + 1))
 
-    def __len__(self) -> int:
-        return len(self.entries)
 
-    def keys(self) -> KeysView[str]:
-        return self.entries.keys()
+@lru_cache(maxsize=1000)
+def deadlines_of(day: date, tariff: Tariff) -> tuple[int, int]:
+    """For an `amr` read and for a `manual` one, in seconds."""
+    amr, manual = tariff.read_deadlines(day)
+    return seconds(amr), seconds(manual)
 
-    def split(self, deadline: int) -> tuple[dict[str, int], Mapping[str, Reads]]:
-        """The millitherms of the rows that are timely `amr` reads, and the other points' cells."""
-        usage, received, entries = self._rows.millitherms, self._rows.amr_received, self.entries
-        timely = {
-            point: usage[entry]
-            for point, entry in entries.items()
-            if isinstance(entry, int) and received[entry] <= deadline
-        }
-        rest = entries if len(timely) < len(entries) else {}
-        return timely, {point: self[point] for point in rest if point not in timely}
+
+class Usage(NamedTuple):
+    points: list[str]
+    millitherms: list[int]
+    """Each point's actual usage. Zero for those that are `unread`."""
+    others: dict[str, Reads]
+    """At least the points that have anything but one timely `amr` read."""
+    unread: set[str]
+
+    @property
+    def found(self) -> int:
+        """How many of the points have any read."""
+        return len(self.points) - len(self.others) + sum(map(bool, self.others.values()))
+
+    def followed_by(self, more: "Usage") -> "Usage":
+        return Usage(
+            self.points + more.points,
+            self.millitherms + more.millitherms,
+            self.others | more.others,
+            self.unread | more.unread,
+        )
+
+
+def usage_of(points: list[str], day: date, reads: Mapping[str, Reads], tariff: Tariff) -> Usage:
+    if not reads:
+        return Usage(points, [0] * len(points), dict.fromkeys(points, ()), set(points))
+    rounding, others, unread = tariff.on(day).rounding, dict[str, Reads](), set[str]()
+    if rounding.keeps_millitherms:
+        usage = _usual(reads, points, deadlines_of(day, tariff)[0])
+    else:
+        usage = [UNUSUAL] * len(points)
+    for at in _unusual_places(usage):
+        cell = others[points[at]] = reads.get(points[at], ())
+        if read := actual(cell):
+            usage[at] = millitherms(read, rounding)
+        else:
+            usage[at] = 0
+            unread.add(points[at])
+    return Usage(points, usage, others, unread)

@@ -3,12 +3,11 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, MutableMapping
 from datetime import date
-from functools import partial
 from typing import Any, TypeVar
 
 from citygate.rules import intervals, registers
 from citygate.rules.calendar import DAY, days_from, first_day, last_day, month_of
-from citygate.rules.day_reads import DayReads, Rows
+from citygate.rules.day_reads import Usage
 from citygate.rules.month import Books, MonthFacts
 from citygate.rules.points import PointDay, point_days
 from citygate.rules.reads import Read, Reads, answer, read_of, with_derived
@@ -42,8 +41,7 @@ V = TypeVar("V")
 class Facts:
     def __init__(self, tariff: Tariff) -> None:
         self.tariff = tariff
-        self.rows = Rows()
-        self.reads: dict[date, DayReads] = defaultdict(partial(DayReads, self.rows))
+        self.reads: dict[date, MutableMapping[str, Reads]] = defaultdict(dict)
         self.enrollments: dict[str, Enrollments] = {}
         self.intervals: dict[date, dict[str, Cell[intervals.Span]]] = defaultdict(dict)
         self.readings: dict[str, dict[str, Cell[registers.Dials]]] = defaultdict(dict)
@@ -84,7 +82,7 @@ class Facts:
         if name == "enrollments":
             self.enrollments |= cells
         elif name == "meter-reads":
-            self.reads[date.fromisoformat(section)].entries |= cells
+            self.reads[date.fromisoformat(section)].update(cells)
         elif name == "interval-reads":
             self._derived = False
             self.intervals[date.fromisoformat(section)] |= cells
@@ -166,7 +164,7 @@ class Facts:
         start = max(first_day(month), books.first_gas_day)
         history = DAY * tariff.reach_days * tariff.scales_estimates
         roster = Roster(self.enrollments)
-        tallies, known = {}, dict[date, Mapping[str, int]]()
+        tallies, known = {}, dict[date, Usage]()
         for day in days_from(start - history, last_day(month)):
             begun = books.has_passed(tariff.starts_at(day))
             if begun or self.reads_on(day) or day in reference.nominations:

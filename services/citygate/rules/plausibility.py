@@ -1,13 +1,14 @@
 """Values that are counted as they are, but look wrong. None of this moves money."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import chain
 from statistics import median_low
 
 from citygate.rules.amounts import from_millitherms, plain
 from citygate.rules.calendar import DAY
-from citygate.rules.reads import Lookup, actual, millitherms
+from citygate.rules.reads import Lookup, actual_usage
 from citygate.rules.tariff import Tariff
 from citygate_contracts import IndexPrice
 
@@ -20,32 +21,36 @@ MIDWINTER = (12, 1, 2)
 LOWEST_USUAL_PRICE_PER_DTH = Decimal("0.75")
 
 
-def worth_a_look(usage: Mapping[str, int], earlier: Mapping[str, int]) -> dict[str, int]:
+def worth_a_look(
+    points: Iterable[str], usage: Iterable[int], earlier: Iterable[int]
+) -> dict[str, int]:
     """Most reads are a little above or below an earlier one, and so cannot be odd."""
     return {
         point: now
-        for point, now in usage.items()
-        if (then := earlier.get(point, 0)) == now or now >= JUMP * then or JUMP * now <= then
+        for point, now, then in zip(points, usage, earlier, strict=True)
+        if not (now < then < JUMP * now or then < now < JUMP * then)
     }
+
+
+def far_apart(usage: Mapping[str, int], earlier: Mapping[str, int]) -> set[str]:
+    """Of the points that are in both, those that are worth a look."""
+    both = usage.keys() & earlier.keys()
+    return set(worth_a_look(both, map(usage.__getitem__, both), map(earlier.__getitem__, both)))
 
 
 def odd_reads(day: date, usage: Mapping[str, int], tariff: Tariff) -> Lookup[dict[str, str]]:
     """Why each of these reads is far outside its point's last week, for those that are."""
-    weeks: dict[str, list[int | None]] = {point: [] for point in usage}
-    for back in range(1, HISTORY_DAYS + 1):
-        if not weeks:
-            break
-        earlier = day - DAY * back
-        reads = yield earlier, weeks.keys()
-        rounding = tariff.on(earlier).rounding
-        for point, week in weeks.items():
-            read = actual(reads.get(point, ()))
-            week.append(millitherms(read, rounding) if read else None)
+    left, week = set(usage), list[dict[str, int]]()
+    while left and len(week) < HISTORY_DAYS:
+        earlier = day - DAY * (len(week) + 1)
+        week.append(actual_usage((yield earlier, left), tariff.on(earlier).rounding))
         # After a day with no read it cannot be frozen, so one read near its own clears it.
-        near = {p: then for p, week in weeks.items() if week[0] is None and (then := week[-1])}
-        for point in near.keys() - worth_a_look({p: usage[p] for p in near}, near):
-            del weeks[point]
-    reasons = {point: _oddity(usage[point], week, day) for point, week in weeks.items()}
+        if near := {point: then for point, then in week[-1].items() if point not in week[0]}:
+            left = left - (near.keys() - far_apart(usage, near))
+    reasons = {
+        point: _oddity(usage[point], [each.get(point) for each in week], day)
+        for point in left.intersection(chain(*week))
+    }
     return {point: reason for point, reason in reasons.items() if reason}
 
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from citygate.rules.amounts import from_millitherms, plain
+from citygate.rules.day_reads import deadlines_of
 from citygate.rules.estimates import estimate, pool_movement, weighted
 from citygate.rules.reads import (
     MANUAL,
@@ -22,7 +23,7 @@ from citygate.rules.reads import (
 from citygate.rules.roster import Membership
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
-from citygate.rules.versions import NEVER, ON_TIME, instant_at, seconds
+from citygate.rules.versions import NEVER, ON_TIME, instant_at
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def point_days(
     day: date, members: Mapping[str, Membership], tallies: Mapping[date, Tally], tariff: Tariff
 ) -> Lookup[list[PointDay]]:
     terms = tariff.on(day)
-    deadlines = tuple(map(seconds, tariff.read_deadlines(day)))
+    deadlines = deadlines_of(day, tariff)
     reads = needed((yield day, members.keys()))
     rows, silent = [], {}
     for point, membership in members.items():

@@ -79,7 +79,7 @@ def answer(lookup: Lookup[T], reads_on: Callable[[date], Mapping[str, Reads]]) -
         while True:
             reads = reads_on(day)
             if points is not None and reads:
-                reads = {point: reads[point] for point in points if point in reads}
+                reads = {point: cell for point in points if (cell := reads.get(point))}
             day, points = lookup.send(reads)
     except StopIteration as done:
         result: T = done.value
@@ -142,6 +142,10 @@ def best(reads: Reads, last_slot: int = SPREAD) -> Read | None:
 
 def actual(reads: Reads) -> Read | None:
     return best(reads, MANUAL)
+
+
+def actual_usage(reads: Mapping[str, Reads], rounding: Rounding) -> dict[str, int]:
+    return {p: millitherms(read, rounding) for p, cell in reads.items() if (read := actual(cell))}
 
 
 def has_amr(reads: Reads) -> bool:

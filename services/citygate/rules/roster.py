@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
+from itertools import chain
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -79,8 +80,10 @@ def grouped(members: Mapping[str, Membership]) -> dict[Membership, list[str]]:
 class Roster:
     def __init__(self, points: Mapping[str, Enrollments]) -> None:
         self.points = points
-        self._latest: tuple[int, dict[str, Membership]] = (-1, {})
+        self._ordinal = 0
+        self._members: dict[str, Membership] = {}
         self._groups: dict[Membership, list[str]] = {}
+        self._line: list[str] = []
 
     @cached_property
     def _changes(self) -> list[int]:
@@ -88,19 +91,29 @@ class Roster:
         ends = {row.value.end + 1 for row in rows if row.value}
         return sorted({row.slot for row in rows} | ends)
 
-    def on(self, day: date) -> Mapping[str, Membership]:
-        ordinal = day.toordinal()
+    def _turn_to(self, ordinal: int) -> None:
+        before, self._ordinal = self._ordinal, ordinal
         # Most days have the same members as the day before.
-        period = bisect_right(self._changes, ordinal)
-        if self._latest[0] != period:
-            members = {
-                point: membership
-                for point, rows in self.points.items()
-                if (membership := membership_on(rows, ordinal))
-            }
-            self._latest, self._groups = (period, members), grouped(members)
-        return self._latest[1]
+        if before and bisect_right(self._changes, before) == bisect_right(self._changes, ordinal):
+            return
+        self._members = {
+            point: membership
+            for point, rows in self.points.items()
+            if (membership := membership_on(rows, ordinal))
+        }
+        self._groups = grouped(self._members)
+        self._line = list(chain.from_iterable(self._groups.values()))
+
+    def on(self, day: date) -> Mapping[str, Membership]:
+        if day.toordinal() != self._ordinal:
+            self._turn_to(day.toordinal())
+        return self._members
 
     def groups_on(self, day: date) -> Mapping[Membership, list[str]]:
         self.on(day)
         return self._groups
+
+    def lined_up(self, day: date) -> list[str]:
+        """The points of one of those groups after another."""
+        self.on(day)
+        return self._line

@@ -1,16 +1,15 @@
 """From reads and enrollments to each account's usage (Leaf 127.32, part 1)."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from fractions import Fraction
-from itertools import filterfalse, islice, repeat
-from typing import NamedTuple
+from itertools import compress, islice
 
 from citygate.rules import tally as t
 from citygate.rules.calendar import DAY, days_from
-from citygate.rules.day_reads import DayReads
+from citygate.rules.day_reads import Usage, deadlines_of, usage_of
 from citygate.rules.estimates import Estimate, estimate, weighted
-from citygate.rules.plausibility import HISTORY_DAYS, odd_reads, worth_a_look
+from citygate.rules.plausibility import HISTORY_DAYS, far_apart, odd_reads, worth_a_look
 from citygate.rules.reads import (
     AMR,
     BACKWARDS,
@@ -21,6 +20,7 @@ from citygate.rules.reads import (
     Measure,
     Reads,
     actual,
+    actual_usage,
     best,
     came_on_time,
     has_amr,
@@ -30,7 +30,6 @@ from citygate.rules.reads import (
 from citygate.rules.roster import Membership, Roster, grouped, membership_on
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
-from citygate.rules.versions import seconds
 
 
 def count(
@@ -39,99 +38,89 @@ def count(
     tariff: Tariff,
     first_gas_day: date,
     only: Collection[str] | None = None,
-    counted_before: dict[date, Mapping[str, int]] | None = None,
+    counted_before: dict[date, Usage] | None = None,
 ) -> Lookup[Tally]:
     """Tally a day for the roster's points. With `only`, the roster holds just those points.
 
     One who counts day after day on the same reads can pass one dict, which saves work.
     """
-    tally = Tally()
+    tally, members = Tally(), roster.on(day)
     reads = needed((yield day, only))
-    punctual, usage, cells = _actual_usage(day, reads, tariff)
+    today = usage_of(roster.lined_up(day), day, reads, tariff)
+    strangers = sorted(set(reads) - members.keys()) if today.found < len(reads) else []
+    if strangers:
+        today = today.followed_by(usage_of(strangers, day, reads, tariff))
     known = {} if counted_before is None else counted_before
     before = known.get(day - DAY)
+    before = before if before and before.points == today.points else None
     known.clear()
-    known[day] = usage
-    if tariff.measures_movement(day) and usage:
+    known[day] = today
+    is_read = len(today.unread) < len(today.points)
+    if is_read and tariff.measures_movement(day):
         like_day = tariff.earlier_like_day(day)
-        if before is None or like_day != day - DAY:
-            paired = _actual_usage(like_day, needed((yield like_day, only)), tariff)
-            _pair_up(tally, usage, paired.usage)
-        else:
-            _pair_up(tally, usage, before)
+        if not (paired := before if like_day == day - DAY else None):
+            paired = usage_of(today.points, like_day, needed((yield like_day, only)), tariff)
+        _pair_up(tally, today.millitherms, paired.millitherms)
     if day < first_gas_day:
         return tally
 
-    members = roster.on(day)
+    start = 0
     for membership, points in roster.groups_on(day).items():
-        _add(tally, membership, sum(map(punctual.get, points, repeat(0))), len(points))
-    others = {point: members[point] for point in filterfalse(punctual.__contains__, members)}
-    with_reads = {point: own for point, own in others.items() if point in cells}
-    silent = {point: own for point, own in others.items() if point not in cells}
-    for membership, absent in grouped(silent).items():
-        _flag(tally, t.LATE, "late", absent, membership)
-        _flag(tally, t.ESTIMATED, "estimated", absent, membership)
-    counted = len(members) - len(silent)
-    silent |= _count_others(tally, with_reads, cells, day, tariff)
-    for point, guess in (yield from estimate(day, silent, tariff)) if silent else ():
-        _count_estimate(tally, point, silent[point], guess, cells.get(point, ()), day, tariff)
-    no_amr = silent.keys() | {point for point in with_reads if not has_amr(cells[point])}
-    if no_amr:
-        yield from _count_outages(tally, no_amr, roster, day, tariff, first_gas_day)
-
-    for point in reads.keys() - members.keys() if counted < len(reads) else ():
+        used = today.millitherms[start : (start := start + len(points))]
+        _add(tally, membership, sum(used), len(points))
+    if today.others:
+        yield from _count_unusual(tally, today.others, roster, day, tariff, first_gas_day)
+    for point in strangers:
         if best(reads[point]):
             tally.pool[t.UNENROLLED] = tally.pool.get(t.UNENROLLED, 0) + 1
             tally.note("unenrolled", "", point)
-    for point in [p for p, cell in cells.items() if cell[-1].slot >= INTERVALS_OUT_OF_RANGE]:
-        tally.pool[t.OUT_OF_RANGE] = tally.pool.get(t.OUT_OF_RANGE, 0) + 1
-        tally.note("out_of_range", "", point)
-    if before is None:
-        before = _actual_usage(day - DAY, (yield day - DAY, only) if usage else {}, tariff).usage
-    doubtful = worth_a_look(usage, before)
-    for point, reason in (yield from odd_reads(day, doubtful, tariff)).items() if doubtful else ():
-        tally.note("odd", "", point, reason)
+    if is_read:
+        before = before or usage_of(today.points, day - DAY, (yield day - DAY, only), tariff)
+        doubtful = worth_a_look(today.points, today.millitherms, before.millitherms)
+        if doubtful := {p: now for p, now in doubtful.items() if p not in today.unread}:
+            for point, reason in (yield from odd_reads(day, doubtful, tariff)).items():
+                tally.note("odd", "", point, reason)
     return tally
 
 
-class _Actual(NamedTuple):
-    punctual: dict[str, int]
-    """Millitherms by point, of the timely `amr` reads, which are nearly all."""
-    usage: dict[str, int]
-    """The same, of all actual reads."""
-    cells: Mapping[str, Reads]
-    """At least those that hold anything but such a timely read."""
+def _count_unusual(
+    tally: Tally,
+    cells: Mapping[str, Reads],
+    roster: Roster,
+    day: date,
+    tariff: Tariff,
+    first_gas_day: date,
+) -> Lookup[None]:
+    """All but the actual usage of the points that have anything but one timely `amr` read."""
+    members = roster.on(day)
+    silent = {p: own for p, cell in cells.items() if not cell and (own := members.get(p))}
+    for membership, absent in grouped(silent).items():
+        _flag(tally, t.LATE, "late", absent, membership)
+        _flag(tally, t.ESTIMATED, "estimated", absent, membership)
+    with_reads = {point: cell for point, cell in cells.items() if cell}
+    no_amr = set(silent)
+    for point, cell in with_reads.items():
+        if cell[-1].slot >= INTERVALS_OUT_OF_RANGE:
+            tally.pool[t.OUT_OF_RANGE] = tally.pool.get(t.OUT_OF_RANGE, 0) + 1
+            tally.note("out_of_range", "", point)
+        if enrolled := members.get(point):
+            if not _count_reads(tally, point, enrolled, cell, day, tariff):
+                silent[point] = enrolled
+            if point in silent or not has_amr(cell):
+                no_amr.add(point)
+    for point, guess in (yield from estimate(day, silent, tariff)) if silent else ():
+        _count_estimate(tally, point, silent[point], guess, cells[point], day, tariff)
+    if no_amr:
+        yield from _count_outages(tally, no_amr, roster, day, tariff, first_gas_day)
 
 
-def _actual_usage(day: date, reads: Mapping[str, Reads], tariff: Tariff) -> _Actual:
-    rounding, deadline = tariff.on(day).rounding, seconds(tariff.read_deadlines(day)[0])
-    timely: dict[str, int] = {}
-    if isinstance(reads, DayReads) and rounding.keeps_millitherms:
-        timely, reads = reads.split(deadline)
-    punctual = {
-        point: value if isinstance(value, int) else value.millitherms
-        for point, cell in (reads.items() if rounding.keeps_millitherms else ())
-        if (read := cell[0]).slot == AMR
-        and read.received <= deadline
-        and not read.void
-        and (value := read.value) is not None
-    }
-    others = reads.keys() - punctual.keys() if len(punctual) < len(reads) else ()
-    usage = {p: millitherms(found, rounding) for p in others if (found := actual(reads[p]))}
-    is_plain = len(punctual) == sum(map(len, reads.values()))
-    if timely:
-        timely |= punctual
-        punctual = timely
-    return _Actual(punctual, punctual | usage if usage else punctual, {} if is_plain else reads)
-
-
-def _pair_up(tally: Tally, usage: Mapping[str, int], before: Mapping[str, int]) -> None:
-    paired = [point for point, now in usage.items() if now and before.get(point)]
+def _pair_up(tally: Tally, usage: Sequence[int], before: Sequence[int]) -> None:
+    paired = list(filter(None, compress(usage, before)))
     sums = {
-        t.REPORTED: sum(map(bool, usage.values())),
+        t.REPORTED: len(usage) - usage.count(0),
         t.PAIRS: len(paired),
-        t.PAIRED_USAGE: sum(map(usage.__getitem__, paired)),
-        t.PAIRED_EARLIER_USAGE: sum(map(before.__getitem__, paired)),
+        t.PAIRED_USAGE: sum(paired),
+        t.PAIRED_EARLIER_USAGE: sum(compress(before, usage)),
     }
     tally.pool.update({column: total for column, total in sums.items() if total})
 
@@ -148,33 +137,22 @@ def _add(tally: Tally, membership: Membership, usage: int, points: int = 0) -> N
     row[t.SURCHARGED] += usage * is_surcharged(membership)
 
 
-def _count_others(
-    tally: Tally,
-    members: Mapping[str, Membership],
-    reads: Mapping[str, Reads],
-    day: date,
-    tariff: Tariff,
-) -> dict[str, Membership]:
-    """Count what reads these points have, and return those for which none counts."""
-    deadlines = tuple(map(seconds, tariff.read_deadlines(day)))
-    rounding = tariff.on(day).rounding
-    silent = {}
-    for point, membership in members.items():
-        cell = reads[point]
-        read = best(cell)
-        _add(tally, membership, millitherms(read, rounding) if read else 0)
-        if not read:
-            silent[point] = membership
-        if not came_on_time(cell, *deadlines):
-            _flag(tally, t.LATE, "late", [point], membership)
-        if not read or read.slot > MANUAL:
-            _flag(tally, t.ESTIMATED, "estimated", [point], membership)
-            for note in cell:
-                if note.slot == PART_DAY:
-                    _flag(tally, t.PART_DAYS, "part_day", [point], membership)
-                elif note.slot == BACKWARDS:
-                    _flag(tally, t.RAN_BACKWARDS, "backwards", [point], membership)
-    return silent
+def _count_reads(
+    tally: Tally, point: str, membership: Membership, cell: Reads, day: date, tariff: Tariff
+) -> bool:
+    """False if none of them counts."""
+    if not came_on_time(cell, *deadlines_of(day, tariff)):
+        _flag(tally, t.LATE, "late", [point], membership)
+    read = best(cell)
+    if not read or read.slot > MANUAL:
+        _add(tally, membership, millitherms(read, tariff.on(day).rounding) if read else 0)
+        _flag(tally, t.ESTIMATED, "estimated", [point], membership)
+        for note in cell:
+            if note.slot == PART_DAY:
+                _flag(tally, t.PART_DAYS, "part_day", [point], membership)
+            elif note.slot == BACKWARDS:
+                _flag(tally, t.RAN_BACKWARDS, "backwards", [point], membership)
+    return read is not None
 
 
 def _flag(tally: Tally, column: int, what: str, points: list[str], membership: Membership) -> None:
@@ -284,7 +262,7 @@ def days_touched(
         for p, cell in points.items()
         if cell and cell[0].slot >= AMR and cell[0].revision <= 1
     }
-    history = _actual_usage(day, first_reads, tariff).usage
+    history = actual_usage(first_reads, tariff.on(day).rounding)
     for ahead in range(1, min(tariff.reach_days, (max(tallied, default=day) - day).days) + 1):
         history = history if ahead <= HISTORY_DAYS else {}
         if not (wanted := like_days_left.keys() | no_amr | history.keys()):
@@ -295,8 +273,7 @@ def days_touched(
         no_amr -= {point for point, cell in reads.items() if has_amr(cell)}
         affected = no_amr | {point for point in like_days_left if not best(reads.get(point, ()))}
         if history:
-            later_usage = _actual_usage(later, reads, tariff).usage
-            affected |= worth_a_look(later_usage, history).keys() & history.keys()
+            affected |= far_apart(actual_usage(reads, tariff.on(later).rounding), history)
         if alike and next_like_day:
             affected, next_like_day = set(points), False
         if affected and later in tallied:

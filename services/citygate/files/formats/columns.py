@@ -6,7 +6,6 @@ Arrow splits a block only if it must do so as `csv` would. Any other block goes 
 import re
 from array import array
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from io import StringIO
 from itertools import chain
 from typing import Literal, NamedTuple
@@ -40,12 +39,18 @@ def matches(cells: pa.Array, pattern: str) -> pa.Array:
     return pc.match_substring_regex(cells, f"^(?:{pattern})$")
 
 
-def integers(column: pa.Array, typecode: Literal["i", "q"] = "q") -> Sequence[int]:
+def integers(column: pa.Array, typecode: Literal["i", "q"] = "q") -> "array[int]":
     """With no Python object for each. Null is zero."""
     kind = pa.int32() if typecode == "i" else pa.int64()
     filled, found = pa.concat_arrays([column.cast(kind).fill_null(0)]), array(typecode)
     found.frombytes(filled.buffers()[1][: len(filled) * found.itemsize])
     return found
+
+
+def viewed(numbers: "array[int]") -> pa.Array:
+    """The other way, with no copy. They cannot grow while it is in use."""
+    kind = pa.int32() if numbers.typecode == "i" else pa.int64()
+    return pa.Array.from_buffers(kind, len(numbers), [None, pa.py_buffer(numbers)])
 
 
 def texts(column: pa.Array) -> Callable[[int], str]:
@@ -120,36 +125,18 @@ def _from_line(blocks: Iterator[str], line: int) -> Iterator[str]:
             yield rest
 
 
-def _split_ahead(
-    blocks: Iterator[str], delimiter: str, width: int
-) -> Iterator[tuple[str, list[pa.Array] | None]]:
-    """Each block and its columns, or None if its quotes are not plain. A thread is one ahead."""
-
-    def split(text: str) -> tuple[str, list[pa.Array] | None]:
-        is_plain = _has_only_plain_quotes(text, delimiter)
-        return text, _by_arrow(text, delimiter, width) if is_plain else None
-
-    with ThreadPoolExecutor(1) as thread:
-        jobs = []
-        for text in blocks:
-            jobs.append(thread.submit(split, text))
-            if len(jobs) > 1:
-                yield jobs.pop(0).result()
-        yield from (job.result() for job in jobs)
-
-
 def columns_in(grid: Grid, header_line: int, width: int) -> Iterator[Columns]:
     """The rows below the header."""
     assert grid.blocks
     first = next((line for line, _ in grid.rows() if line > header_line), None)
     if first is None:
         return
-    blocks = _split_ahead(_from_line(grid.blocks(), first), grid.delimiter, width)
-    for text, cells in blocks:
-        if cells is None:
+    blocks = _from_line(grid.blocks(), first)
+    for text in blocks:
+        if not _has_only_plain_quotes(text, grid.delimiter):
             # A cell may run on into the next block.
-            yield from _by_csv(grid, chain([text], (rest for rest, _ in blocks)), first, width)
-        elif cells:
+            yield from _by_csv(grid, chain([text], blocks), first, width)
+        elif cells := _by_arrow(text, grid.delimiter, width):
             yield _from_cells(cells, first)
             first += len(cells[0])
         else:

@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from citygate.files.formats.cells import Row
 from citygate.files.layouts.plain_rows import PlainRows
+from citygate.files.layouts.point_numbers import PointNumbers
 from citygate.files.layouts.records import Records
-from citygate.memo import Memo
 from citygate.rules.facts import Facts
 from citygate.rules.roster import Membership, enrollment_of
 from citygate.rules.versions import Version
@@ -21,7 +21,7 @@ def _version(fact: Fact) -> Version[Membership]:
 
 
 def add_enrollments(
-    records: Records, points: Memo[str, str], facts: Facts, number: int
+    records: Records, points: PointNumbers, facts: Facts, number: int
 ) -> Iterator[Row]:
     """Adds each point's first enrollment, and yields the rows left for the general path."""
     for block in PlainRows(records, points, {}, _version):

@@ -1,11 +1,9 @@
 """The fast path for meter reads, which outnumber all other rows a thousand to one."""
 
-from collections.abc import Callable, Iterator
-from datetime import date
+from collections.abc import Iterator
 from decimal import Decimal
-from functools import cache
-from itertools import compress, count, pairwise
-from operator import ne
+from heapq import merge
+from itertools import count
 from typing import Any
 
 import pyarrow as pa
@@ -13,27 +11,29 @@ import pyarrow.compute as pc
 from msgspec import Struct, json
 from pydantic import TypeAdapter
 
-from citygate.files.formats.cells import Row, trimmed
+from citygate.files.formats.cells import trimmed
 from citygate.files.formats.columns import constant, integers, texts
 from citygate.files.layouts.coded import Coded
 from citygate.files.layouts.plain_cells import PlainCells
 from citygate.files.layouts.plain_quantities import Conversion, millitherms_in
 from citygate.files.layouts.plain_rows import POINT, Block, PlainRows
+from citygate.files.layouts.read_columns import Placed, ReadColumns
 from citygate.files.layouts.records import Records
 from citygate.memo import Memo
 from citygate.rules.amounts import VOLUME_UNITS
-from citygate.rules.day_reads import Rows
 from citygate.rules.facts import Facts
-from citygate.rules.reads import AMR, SLOTS, Read
+from citygate.rules.reads import AMR, SLOTS, Read, read_of
 from citygate.rules.versions import NEVER, Version
 from citygate_contracts import Fact, MeterRead
 from citygate_contracts.fields import HeatFactor
+from citygate_contracts.inputs import MeterReadKey
 
 _OWN = {"quantity": "1", "heat_factor": "1", "received_at": ""}
 
 
 class _Shape(Struct, frozen=True, gc=False):
-    day: date
+    ordinal: int
+    """Of its gas day."""
     slot: int
     revision: int
     unit: str
@@ -44,13 +44,13 @@ def _shape(read: Fact) -> _Shape:
     if not isinstance(read, MeterRead):
         raise ValueError
     fields = read.model_dump(mode="json", exclude_none=True, exclude={POINT, *_OWN})
-    return _Shape(read.gas_day, SLOTS[read.source], read.revision, read.unit, fields)
+    return _Shape(read.gas_day.toordinal(), SLOTS[read.source], read.revision, read.unit, fields)
 
 
 class PlainReads:
-    def __init__(self, records: Records, points: Memo[str, str]) -> None:
-        self._records = records
-        self._rows = PlainRows(records, points, _OWN, _shape)
+    def __init__(self, records: Records, columns: ReadColumns) -> None:
+        self._records, self._columns = records, columns
+        self._rows = PlainRows(records, columns.points, _OWN, _shape)
         self._cells = PlainCells(records.values)
         self._heat_factor: TypeAdapter[Decimal | None] = TypeAdapter(HeatFactor | None)
         self._conversions = Memo(self._conversion)
@@ -69,53 +69,47 @@ class PlainReads:
         keys = pc.binary_join_element_wise(units, block.own["heat_factor"], constant(" "))
         return Coded.of(keys, self._conversions)
 
-    def _rows_of(self, block: Block[_Shape], number: int, rows: Rows) -> tuple[range, set[int]]:
-        """Each row's number, and the positions of the rows that are not plain, to be ignored."""
+    def _keep(self, block: Block[_Shape], number: int) -> tuple[pa.RecordBatch, list[int]]:
+        """Keeps the plain rows. Returns where they belong, and the positions of the others."""
         amounts = self._cells.amounts(block.own["quantity"])
         conversions = self._conversions_of(block)
         used = millitherms_in(amounts, conversions)
         received = self._cells.received(block.own["received_at"])
-        odd = set(pc.indices_nonzero(pc.or_(used.is_null(), received.is_null())).to_pylist())
-        if not all(block.points):
-            odd.update(at for at, point in enumerate(block.points) if not point)
+        is_odd = pc.or_(pc.or_(used.is_null(), received.is_null()), block.points.codes.is_null())
 
-        amount_at, conversion_at, shape_at = (
-            texts(amounts),
-            conversions.getter(),
-            block.shapes.getter(),
-        )
-        millitherms, seconds, lines = integers(used), integers(received), block.columns.lines
+        amount_at, conversion_at = texts(amounts), conversions.getter()
+        shape_at, lines = block.shapes.getter(), block.columns.lines
+        millitherms, seconds = integers(used), integers(received)
 
         def read_at(at: int) -> Read:
-            shape, quantity = (
-                shape_at(at),
-                conversion_at(at).quantity(amount_at(at), millitherms[at]),
-            )
+            shape = shape_at(at)
+            quantity = conversion_at(at).quantity(amount_at(at), millitherms[at])
             return Version(quantity, 0, number, lines[at], seconds[at], shape.slot, shape.revision)
 
         is_amr = pc.equal(block.shapes.column("slot", pa.int64()), constant(AMR))
         amr_received = integers(pc.if_else(is_amr, received, constant(NEVER)))
-        return rows.add(millitherms, amr_received, read_at), odd
+        places = {
+            "day": block.shapes.column("ordinal", pa.int32()),
+            "point": block.points.codes,
+            "row": self._columns.add(millitherms, amr_received, read_at),
+        }
+        plain = pa.record_batch(places).filter(pc.invert(is_odd))
+        return plain, pc.indices_nonzero(is_odd).to_pylist()
 
-    def add_to(
-        self, facts: Facts, number: int, on_repeat: Callable[[int, date, str, Read], None]
-    ) -> Iterator[Row]:
-        """Adds each point's first read of a day, and yields the rows left for the general path."""
-        entries_of = cache(lambda day: facts.reads[day].entries)
+    def add_to(self, facts: Facts, number: int) -> Iterator[Placed]:
+        """Adds the reads that meet no other, and gives the rest in the order of their lines."""
+        batches, others = [], list[Placed]()
         for block in self._rows:
-            rows, odd = self._rows_of(block, number, facts.rows)
-            self._records.count += len(rows) - len(odd)
-            days = list(block.shapes.each("day"))
-            points: list[Any] = block.points
-            for after, stop in pairwise([-1, *sorted(odd), len(rows)]):
-                run = slice(after + 1, stop)
-                standing = map(dict.setdefault, map(entries_of, days[run]), points[run], rows[run])
-                for at in compress(count(run.start), map(ne, standing, rows[run])):
-                    on_repeat(
-                        block.columns.lines[at], days[at], points[at], facts.rows.read(rows[at])
-                    )
-                if stop in odd:
-                    yield block.row(stop)
+            plain, odd = self._keep(block, number)
+            batches.append(plain)
+            self._records.count += len(plain)
+            for line, cells in map(block.row, odd):
+                for fact in self._records.facts_in(line, cells):
+                    assert isinstance(fact, MeterReadKey)
+                    self._records.count += 1
+                    others.append((fact.gas_day, fact.key[0], read_of(fact, (0, number, line))))
+        met = self._columns.file(batches, facts.reads, others)
+        return merge(others, met, key=lambda each: each[2].offset)
 
     def messages(self) -> Iterator[tuple[str, bytes]]:
         """Each read's point and JSON, once no row has been refused."""

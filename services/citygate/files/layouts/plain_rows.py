@@ -7,6 +7,7 @@ plain takes the general path too, so only that path refuses rows.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Generic, TypeVar
 
 import pyarrow as pa
@@ -15,6 +16,7 @@ import pyarrow.compute as pc
 from citygate.files.formats.cells import Row
 from citygate.files.formats.columns import Columns, columns_in, constant
 from citygate.files.layouts.coded import Coded
+from citygate.files.layouts.point_numbers import PointNumbers
 from citygate.files.layouts.qualifiers import may_alarm
 from citygate.files.layouts.records import Records
 from citygate.memo import Memo
@@ -31,7 +33,7 @@ class Block(Generic[V]):
 
     columns: Columns
     shapes: Coded[V]
-    points: list[str | None]
+    points: Coded[str]
     own: dict[str, pa.Array]
     """The cells that are no part of the shape, by field. Empty ones, if it has no column."""
 
@@ -43,7 +45,7 @@ class PlainRows(Generic[V]):
     def __init__(
         self,
         records: Records,
-        points: Memo[str, str],
+        points: PointNumbers,
         stand_ins: Mapping[str, str],
         meaning: Callable[[Fact], V],
     ) -> None:
@@ -83,14 +85,14 @@ class PlainRows(Generic[V]):
                 keys = pc.if_else(pc.is_in(cells, alarming), None, keys)
         return Coded.of(keys, self._shapes)
 
+    def _block(self, columns: Columns, points: pa.Array) -> Block[V]:
+        own = {
+            name: pa.repeat(constant(""), len(columns.lines)) if at is None else columns.cells[at]
+            for name, at in self._own.items()
+        }
+        return Block(columns, self._shapes_of(columns), Coded(self._points.ids, points), own)
+
     def __iter__(self) -> Iterator[Block[V]]:
         table = self._records.table
-        for columns in columns_in(table.grid, table.header_line, len(table.header)):
-            own = {
-                name: pa.repeat(constant(""), len(columns.lines))
-                if at is None
-                else columns.cells[at]
-                for name, at in self._own.items()
-            }
-            points = list(map(self._points.__getitem__, own[POINT].to_pylist()))
-            yield Block(columns, self._shapes_of(columns), points, own)
+        blocks = columns_in(table.grid, table.header_line, len(table.header))
+        return starmap(self._block, self._points.of(blocks, self._records.layout.columns[POINT]))
