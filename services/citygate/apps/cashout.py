@@ -15,7 +15,7 @@ from citygate.runtime.readiness import by_month
 from citygate.runtime.review import Review, unready
 from citygate.runtime.router import Router
 from citygate.runtime.system import Worker
-from citygate.store import alerts, ledger, results, review
+from citygate.store import alerts, ledger, packs, results, review
 from citygate.store.state import TRADES, State
 from citygate.store.steps import Step
 from citygate_contracts import topics
@@ -60,18 +60,35 @@ async def _cash_out(worker: Worker, marked: Sequence[date]) -> None:
     step = worker.step(state, (queue[str(day)] for day in done))
     if ready := [day for day in done if day >= books.first_gas_day]:
         month, known = month_of(ready[0]), usage.known_accounts
-        reference = await system.facts.reference(month, books.tariff, usage.uncounted, ready, known)
+        reference, so_far, decisions, _ = await asyncio.gather(
+            system.facts.reference(month, books.tariff, usage.uncounted, ready, known),
+            results.of_month(system.store, month),
+            ledger.decisions(system.store, month),
+            packs.read_ahead(step, _keys(step, month, ready)),
+        )
         days = [
             Day(day, usage.tallies, reference, books.tariff, books.now, system.days.get(day))
             for day in ready
         ]
         system.days.update({day.gas_day: day for day in days})
         entries, waiting = await _book(step, days, reference)
-        await _publish_results(step, month, days, waiting)
+        await _publish_days(step, days, so_far, waiting)
+        balances = monthly_balances(so_far.totals.values(), decisions.values())
+        await results.publish_balances(step, month, balances)
         await _raise_alerts(step, days)
         _pass_on(step, month, days)
         worker.counts.update(days=len(days), entries=entries)
     await step.finish(map(str, done))
+
+
+def _keys(step: Step, month: str, days: Sequence[date]) -> list[str]:
+    """Of what the step compares its results with."""
+    scopes = [alerts.OUTAGES, *(alerts.cashout_scope(str(day)) for day in days)]
+    return [
+        *(key for day in days for key in ledger.keys_to_book(step, str(day))),
+        *results.keys_to_publish(step.store, month, days),
+        *(alerts.key_of(step.store, scope) for scope in scopes),
+    ]
 
 
 async def _book(step: Step, days: Sequence[Day], reference: Reference) -> tuple[int, Waits]:
@@ -91,19 +108,13 @@ async def _book(step: Step, days: Sequence[Day], reference: Reference) -> tuple[
     return entries, waiting
 
 
-async def _publish_results(step: Step, month: str, days: Sequence[Day], waiting: Waits) -> None:
-    (totals, uncounted, in_review), stored, decisions = await asyncio.gather(
-        results.of_month(step.store, month),
-        results.stored_days(step.store, (day.gas_day for day in days)),
-        ledger.decisions(step.store, month),
-    )
-    for day, was in zip(days, stored, strict=True):
-        await results.publish_day(step, day, was, totals, waiting[period := str(day.gas_day)])
-        if period in in_review or (period in uncounted and not day.waits_for):
+async def _publish_days(
+    step: Step, days: Sequence[Day], so_far: results.MonthResults, waiting: Waits
+) -> None:
+    for day in days:
+        await results.publish_day(step, day, so_far.totals, waiting[period := str(day.gas_day)])
+        if period in so_far.in_review or (period in so_far.uncounted and not day.waits_for):
             step.write.mark("settlement", TRADES)
-    await results.publish_balances(
-        step, month, monthly_balances(totals.values(), decisions.values())
-    )
 
 
 async def _raise_alerts(step: Step, days: Sequence[Day]) -> None:

@@ -58,6 +58,7 @@ async def store_by_point(arrivals: Arrivals) -> None:
     system, state, books = arrivals.system, arrivals.state, arrivals.state.books
     shards = by_shard(arrivals, books.tariff, state.shards)
     last_booked = str(books.tariff.last_booked_day(books.now)) if books.now else ""
+    is_posted = False
     for booked in (True, False):
         left = [
             (number, change)
@@ -65,12 +66,13 @@ async def store_by_point(arrivals: Arrivals) -> None:
             if (own := {key: c for key, c in sections.items() if (key <= last_booked) == booked})
             for change in changes(arrivals.name, own, bulk=arrivals.bulk)
         ]
+        if not left:
+            continue
+        # Or the shards would still seem to owe the first marks, and make them again.
+        state = await system.store.state() if is_posted else state
         changed: list[Shard] = []
         for at in range(0, len(left), _SHARDS_AT_ONCE):
             some = left[at : at + _SHARDS_AT_ONCE]
             changed += await gather_all(transact(system.store, state, *each) for each in some)
-        if changed:
-            post(write := Write(system.store, arrivals.write.since_ms), changed)
-            await system.commit(write)
-            # Or the shards would still seem to owe those marks, and make them again.
-            state = await system.store.state() if booked else state
+        post(write := Write(system.store, arrivals.write.since_ms), changed)
+        is_posted = await system.commit(write)

@@ -28,6 +28,7 @@ from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
 from citygate.rules.terms import AutomaticAdjustment, Terms
 from citygate.rules.tiers import PricedSlice, lacking, price_slices, slices, total
+from citygate_contracts import Nomination
 from citygate_contracts.fields import Regime
 
 __all__ = [
@@ -106,7 +107,6 @@ class Day:
         self.terms = tariff.on(gas_day)
         self.booked = tariff.is_booked(gas_day, now)
         self.notices = notices_in_force(gas_day, reference.ofo_notices, self.terms)
-        self.nominations = latest_cycles(reference.nominations.get(gas_day, ()))
         self.reference = reference
         self._scaled = scaled_estimates(gas_day, tallies, tariff)
         self._waived = reference.waived(gas_day, "cashout_tiers")
@@ -119,6 +119,9 @@ class Day:
             and earlier._setting == self._setting
         ):
             earlier = None
+        self.nominations: dict[str, list[Nomination]] = (
+            earlier.nominations if earlier else latest_cycles(given or ())
+        )
 
         present = self.tally.accounts.keys() | (self.nominations.keys() & reference.known_accounts)
         self._usages = {account_id: self._usage(account_id) for account_id in sorted(present)}

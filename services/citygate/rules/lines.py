@@ -1,10 +1,12 @@
 """Ledger lines, and the entries that restate them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from citygate.rules.amounts import NO_MONEY
 from citygate.rules.limits import MAX_LISTED
@@ -15,8 +17,7 @@ Detail = dict[str, Any]
 """A line's working. Its `basis` maps each rule and tariff value to a leaf or to "assumed"."""
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(Struct, frozen=True):
     kind: Kind
     account_id: str
     period: str
@@ -40,6 +41,9 @@ class Booked(NamedTuple):
     amount: Decimal
 
 
+_UNBOOKED = Booked(0, NO_MONEY)
+
+
 def line_id(kind: str, account_id: str, period: str) -> str:
     # Neither a kind nor a period holds a slash, so an account id may.
     return f"{kind}/{account_id}/{period}"
@@ -60,15 +64,19 @@ def hold(lines: Iterable[Line], missing: tuple[str, ...]) -> list[Line]:
     return [replace(line, amount=None, missing=missing) if missing else line for line in lines]
 
 
-def with_withdrawn(
-    lines: Iterable[Line], booked: Iterable[str], waits_for: Callable[[str], tuple[str, ...]]
-) -> list[Line]:
-    """With a zero line for each booked one that is not among them, unless its period is held."""
-    current = {line.line_id: line for line in lines}
-    for name in set(booked) - current.keys():
+def changed(
+    lines: Iterable[Line], booked: Mapping[str, Booked], waits_for: Callable[[str], tuple[str, ...]]
+) -> dict[str, Line]:
+    """By id and in order, the lines that are held, or are not booked at their amounts.
+
+    A booked line that is not among them becomes zero, unless its period is held.
+    """
+    current = {line_id(line.kind, line.account_id, line.period): line for line in lines}
+    for name in booked.keys() - current.keys():
         withdrawn = Line(*split_line_id(name), NO_MONEY, _withdrawn)
         (current[name],) = hold([withdrawn], waits_for(withdrawn.period))
-    return [line for _, line in sorted(current.items())]
+    names = [n for n, line in current.items() if line.amount != booked.get(n, _UNBOOKED).amount]
+    return {name: current[name] for name in sorted(names)}
 
 
 class Difference(NamedTuple):
@@ -81,11 +89,8 @@ class Difference(NamedTuple):
 def differences(
     lines: Iterable[Line], booked: Mapping[str, Booked], waits_for: Callable[[str], tuple[str, ...]]
 ) -> Iterator[Difference]:
-    """The lines that are held, or are not booked at their amounts."""
-    for line in with_withdrawn(lines, booked, waits_for):
-        _, amount = booked.get(line.line_id, (0, NO_MONEY))
-        if line.amount != amount:
-            yield Difference(line.line_id, amount, line.amount)
+    for name, line in changed(lines, booked, waits_for).items():
+        yield Difference(name, booked.get(name, _UNBOOKED).amount, line.amount)
 
 
 def _bounded(detail: Detail) -> Detail:
@@ -99,11 +104,10 @@ def restate(
     lines: Iterable[Line], booked: Mapping[str, Booked], now: datetime | None
 ) -> Iterator[LedgerEntry]:
     """The entries that take `booked` to `lines`. Both must cover the same kinds and periods."""
-    for line in with_withdrawn(lines, booked, lambda _: ()):
-        name = line.line_id
-        revision, amount = booked.get(name, (0, NO_MONEY))
-        if line.amount is None or line.amount == amount:
+    for name, line in changed(lines, booked, lambda _: ()).items():
+        if line.amount is None:
             continue
+        revision, amount = booked.get(name, _UNBOOKED)
         detail = _bounded(line.detail())
         yield LedgerEntry(
             event_id=f"{name}/{revision + 1}",

@@ -1,7 +1,9 @@
 """Subtotals of a gas day's usage. They add and subtract, so a change costs only its own points."""
 
 from collections.abc import Collection, Iterable
-from operator import add, sub
+from heapq import nsmallest
+from itertools import chain
+from operator import add, itemgetter, sub
 from typing import Any, Self
 
 from msgspec import Struct
@@ -56,13 +58,13 @@ class Tally(Struct, array_like=True):
             groups = [own for key, own in self.examples.items() if key.startswith(prefix)]
         else:
             groups = [self.examples.get(f"{what}/{account_id}", {})]
-        notes: dict[str, str] = {}
-        for own in groups:
-            notes |= own
-        return [f"{p} ({notes[p]})" if notes[p] else p for p in sorted(notes)[:most]]
+        points = list(chain.from_iterable(groups))
+        first = nsmallest(most or len(points), points)
+        notes = {p: note for own in groups if any(own.values()) for p, note in own.items()}
+        return [f"{p} ({notes[p]})" if notes.get(p) else p for p in first]
 
     def total(self, column: int) -> int:
-        return sum(row[column] for row in self.accounts.values())
+        return sum(map(itemgetter(column), self.accounts.values()))
 
     def _move(self, other: "Tally", sign: int) -> None:
         for mine, theirs in ((self.accounts, other.accounts), (self.to_scale, other.to_scale)):

@@ -48,8 +48,12 @@ def audit_scope(month: str) -> str:
     return f"audit/{month}"
 
 
+def key_of(store: Store, scope: str) -> str:
+    return _OPEN.key(store, scope)
+
+
 def keys_of(store: Store, period: str) -> list[str]:
-    return [_OPEN.key(store, scope(period)) for scope in (cashout_scope, fee_scope)]
+    return [key_of(store, scope(period)) for scope in (cashout_scope, fee_scope)]
 
 
 def scope_of(alert: Alert) -> str:

@@ -27,7 +27,7 @@ class Groups:
     ) -> AsyncIterator[tuple[bytes | None, bytes | None]]:
         """Yields each value that changes, as it was and as it is, while its write is in hand."""
         store = writes.store
-        replies = await packs.replies(store, (self.key(store, group) for group in groups))
+        replies = await packs.replies_for(writes, (self.key(store, group) for group in groups))
         for (group, new), (packed, loose) in zip(groups.items(), replies, strict=True):
             old = packs.joined(packed, loose)
             remove = packs.remove if packed else packs.remove_unpacked

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from citygate.rules.calendar import days_of, last_day
-from citygate.rules.lines import Booked, Detail, Line, restate, split_line_id, with_withdrawn
+from citygate.rules.lines import Booked, Detail, Line, changed, restate, split_line_id
 from citygate.rules.reference import Reference
 from citygate.store import packs, workings
 from citygate.store.connection import Plan
@@ -65,6 +65,11 @@ def emit_entry(write: Write, entry: LedgerEntry, raw: bytes) -> None:
     emit(write, service_of(entry.kind), topic, entry.account_id, raw, entry.line_id)
 
 
+def keys_to_book(step: Step, period: str) -> list[str]:
+    """The hashes that `book` reads."""
+    return [step.store.key("lines", period), HELD.key(step.store, f"{step.service}/{period}")]
+
+
 async def book(
     step: Step,
     lines: Sequence[Line],
@@ -77,13 +82,12 @@ async def book(
 
     Under review, only the lines that are `cleared` are, and each entry carries its note.
     """
-    before, count = await booked(step.store, periods, kinds), 0
-    lines = with_withdrawn(lines, before, reference.waits_for)
-    due = lines
-    if cleared is not None:
-        due = [line for line in lines if line.line_id in cleared]
-        before = {name: line for name, line in before.items() if name in cleared}
-    for entry in restate(due, before, step.state.books.now):
+    stored = await packs.hashes_for(step, (step.store.key("lines", each) for each in periods))
+    before, count = lines_in(stored, kinds), 0
+    found = changed(lines, before, reference.waits_for)
+    due = {name: line for name, line in found.items() if cleared is None or name in cleared}
+    before = {name: before[name] for name in due if name in before}
+    for entry in restate(due.values(), before, step.state.books.now):
         if cleared is not None:
             entry = entry.model_copy(
                 update={"detail": entry.detail | {"review": cleared[entry.line_id]}}
@@ -93,7 +97,7 @@ async def book(
         workings.keep(write, entry, raw)
         emit_entry(write, entry, raw)
     held: dict[str, dict[str, bytes]] = {f"{step.service}/{period}": {} for period in periods}
-    for line in (line for line in lines if line.amount is None):
+    for line in (line for line in found.values() if line.amount is None):
         held[f"{step.service}/{line.period}"][line.line_id] = json.dumps(line.missing).encode()
     async for _ in HELD.replace(step, held):
         pass

@@ -14,7 +14,7 @@ from cramjam import zstd
 from citygate.store.connection import Plan, pairs
 from citygate.store.failures import reading
 from citygate.store.state import Store, Write
-from citygate.store.steps import MOST_BYTES
+from citygate.store.steps import MOST_BYTES, Writes
 
 _PART_BYTES = MOST_BYTES // 4
 """A write names the fields that it packs three times, and also carries the pack that they join."""
@@ -62,6 +62,22 @@ async def replies(store: Store, keys: Iterable[str]) -> Iterator[tuple[Any, dict
 async def hashes(store: Store, keys: Iterable[str]) -> list[dict[str, bytes]]:
     """As of one moment."""
     return [joined(*each) for each in await replies(store, keys)]
+
+
+async def read_ahead(writes: Writes, keys: Sequence[str]) -> None:
+    """In one round trip, hashes that the parts of a change will each ask for."""
+    writes.read_ahead.update(zip(keys, await replies(writes.store, keys), strict=True))
+
+
+async def replies_for(writes: Writes, keys: Iterable[str]) -> list[tuple[Any, dict[str, bytes]]]:
+    """As `replies`, but what was read ahead is taken from there, once."""
+    keys = list(keys)
+    await read_ahead(writes, [key for key in keys if key not in writes.read_ahead])
+    return [writes.read_ahead.pop(key) for key in keys]
+
+
+async def hashes_for(writes: Writes, keys: Iterable[str]) -> list[dict[str, bytes]]:
+    return [joined(*each) for each in await replies_for(writes, keys)]
 
 
 def remove(write: Write, key: str, field: str) -> None:

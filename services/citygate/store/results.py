@@ -4,6 +4,7 @@ import json
 from collections.abc import Container, Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
@@ -31,6 +32,7 @@ _DAY = msgspec.msgpack.Decoder(AccountDay)
 _TOTALS = msgspec.msgpack.Decoder(MonthTotals)
 _BALANCE = msgspec.msgpack.Decoder(StoredBalance)
 _FIGURES = [name for name in Cashout.model_fields if name in AccountDay.__struct_fields__]
+_SHOWN = attrgetter(*_FIGURES, "status", "missing")
 _HALF_WRITTEN = ""
 """A field beside a day's accounts, none of which has this id, while a step is rewriting them."""
 
@@ -123,20 +125,21 @@ def as_shown(account: AccountDay, waiting: Container[str]) -> AccountDay:
     )
 
 
-async def stored_days(store: Store, days: Iterable[date]) -> list[dict[str, bytes]]:
-    return await packs.hashes(store, (store.key("account-days", day) for day in days))
+def keys_to_publish(store: Store, month: str, days: Iterable[date]) -> list[str]:
+    """The hashes that `publish_day` and `publish_balances` read."""
+    return [store.key("balances", month), *(store.key("account-days", day) for day in days)]
 
 
 async def publish_day(
     step: Step,
     day: Day,
-    stored: Mapping[str, bytes],
     totals: dict[str, MonthTotals],
     waiting: Sequence[Waiting],
 ) -> None:
     """An account's totals, here and in the store, move in the write that replaces its day."""
     store, month, period = step.store, month_of(day.gas_day), day.gas_day.isoformat()
     key, uncounted = store.key("account-days", period), store.key("uncounted", month)
+    (stored,) = await packs.hashes_for(step, [key])
     names, cause, in_review = (
         {e.line_id for e in waiting},
         first_cause(waiting),
@@ -148,11 +151,10 @@ async def publish_day(
     step.write.add("HSET", key, _HALF_WRITTEN, "1")
     if day.waits_for:
         step.write.add("HSET", uncounted, period, json.dumps(day.waits_for))
-    changed = False
-    for account_id in sorted((current.keys() | stored.keys()) - {_HALF_WRITTEN}):
+    changed = [name for name, each in current.items() if _encode(each) != stored.get(name)]
+    changed += stored.keys() - current.keys() - {_HALF_WRITTEN}
+    for account_id in sorted(changed):
         new, raw = current.get(account_id), stored.get(account_id)
-        if new and _encode(new) == raw:
-            continue
         with reading("daily results"):
             old = _DAY.decode(raw) if raw else None
         write, own = await step.room(), totals.setdefault(account_id, MonthTotals(account_id))
@@ -166,9 +168,8 @@ async def publish_day(
             put_day(write, new)
         else:
             packs.remove(write, key, account_id)
-        changed = True
         _set(write, store.key("totals", month), account_id, totals.get(account_id))
-        if new and (not old or view_of(old) != view_of(new)):
+        if new and (not old or _SHOWN(old) != _SHOWN(new)):
             _emit_view(step, view_of(new))
         elif old and not new:
             _emit_view(step, _removed(old))
@@ -195,7 +196,7 @@ async def add_up(step: Step, month: str) -> None:
 
 
 async def publish_balances(step: Step, month: str, balances: Mapping[str, MonthlyBalance]) -> None:
-    stored = await step.store.redis.hash(step.store.key("balances", month))
+    (stored,) = await packs.hashes_for(step, [step.store.key("balances", month)])
     booked = step.state.books.is_month_booked(month)
     for account_id in sorted(stored.keys() | balances.keys()):
         balance = balances.get(account_id, MonthlyBalance())

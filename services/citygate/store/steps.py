@@ -1,6 +1,7 @@
 """A change of any size, as a run of small writes."""
 
 from collections.abc import Awaitable, Callable, Iterable
+from typing import Any
 
 from citygate.store.state import State, Store, Write
 
@@ -22,6 +23,8 @@ class Writes:
     ) -> None:
         self.store, self._commit, self._since_ms = store, commit or store.commit, since_ms
         self.write = Write(store, since_ms)
+        self.read_ahead: dict[str, Any] = {}
+        """By key. `packs` fills and empties it."""
 
     async def room(self) -> Write:
         if self.write.size > MOST_BYTES:
