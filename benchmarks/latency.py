@@ -39,7 +39,9 @@ def corrections(rig: Rig, days: Sequence[date]) -> Iterator[str]:
 
 
 def _keep_publishing(rig: Rig, reads: Iterator[str], rate: int, stop: threading.Event) -> None:
-    producer, began = Producer({"bootstrap.servers": rig.servers.kafka}), time.perf_counter()
+    # With the default linger, the broker spends 40% of a core on this load's tiny requests.
+    producer = Producer({"bootstrap.servers": rig.servers.kafka, "linger.ms": 50})
+    began = time.perf_counter()
     for sent, read in enumerate(reads):
         producer.produce(rig.reads_topic, read, read[21:29])
         producer.poll(0)

@@ -53,15 +53,13 @@ class Tally(Struct, array_like=True):
             points[point] = note
 
     def noted(self, what: str, account_id: str | None = None, most: int | None = None) -> list[str]:
+        """The first of the points, without their notes."""
         if account_id is None:
             prefix = f"{what}/"
             groups = [own for key, own in self.examples.items() if key.startswith(prefix)]
         else:
             groups = [self.examples.get(f"{what}/{account_id}", {})]
-        points = list(chain.from_iterable(groups))
-        first = nsmallest(most or len(points), points)
-        notes = {p: note for own in groups if any(own.values()) for p, note in own.items()}
-        return [f"{p} ({notes[p]})" if notes.get(p) else p for p in first]
+        return nsmallest(most, chain(*groups)) if most else sorted(chain(*groups))
 
     def total(self, column: int) -> int:
         return sum(map(itemgetter(column), self.accounts.values()))

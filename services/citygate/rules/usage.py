@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from fractions import Fraction
+from functools import lru_cache
 from itertools import compress, islice
 
 from citygate.rules import tally as t
@@ -239,7 +240,8 @@ def first_counted_otherwise(days: Iterable[date], one: Tariff, other: Tariff) ->
     return next((day for day in days if not counts_alike(day, one, other)), None)
 
 
-def days_near(day: date, tariff: Tariff) -> list[date]:
+@lru_cache(maxsize=1000)
+def days_near(day: date, tariff: Tariff) -> Sequence[date]:
     """The days whose reads it nearly always takes to follow a change to a read of this one."""
     later = (day + DAY * ahead for ahead in range(1, tariff.reach_days + 1))
     alike = (each for each in later if tariff.is_business_day(each) == tariff.is_business_day(day))

@@ -96,6 +96,8 @@ class Connection:
     def __init__(self, nodes: Nodes, prefix: str) -> None:
         self.nodes, self.client, self.where = nodes, nodes.client, nodes.where
         self._pipeline, self._replicas = Pipeline(self.client), Replicas(nodes)
+        # Redis's MessagePack predates the binary type.
+        self._packer = msgpack.Packer(use_bin_type=False)
         self._prefix = prefix
         self._identities: dict[str, bytes] = {}
         """By hash tag, with all that comes before it in a key."""
@@ -127,8 +129,7 @@ class Connection:
         return self._identities[tag]
 
     async def _run(self, script: str, plan: Plan, argument: object) -> Any:
-        # Redis's MessagePack predates the binary type.
-        packed = msgpack.packb(argument, use_bin_type=False)
+        packed = self._packer.pack(argument)
         args = len(plan.keys), *plan.keys, packed, await self.identity(next(iter(plan.keys)))
         # A large call goes at once, so that Redis works on it while the next is being prepared.
         return await self._call(script, *args, at_once=len(packed) >= _SMALL_BYTES)

@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import chain
-from operator import attrgetter
+from itertools import chain, compress, count
+from operator import attrgetter, ne
 from typing import NamedTuple
 
 from cachetools import LRUCache
@@ -17,7 +17,7 @@ from citygate.rules.tally import Tally
 from citygate.store.failures import reading
 from citygate.store.shards import META, ShardMeta
 from citygate.store.state import State, Store
-from citygate.store.tallies import decoded, opened
+from citygate.store.tallies import StoredTally, decoded, opened
 
 _CACHED_BYTES = 6 * 2**20
 """Of tallies as they are stored. Their sums take a few times as much again."""
@@ -71,6 +71,8 @@ def uncounted(
 class _Sum(NamedTuple):
     raws: list[bytes | None]
     """By shard."""
+    opened: dict[int, StoredTally]
+    """Those of them that have changed, and so may well again."""
     total: Tally
 
     @property
@@ -87,12 +89,15 @@ class UsageReader:
 
     def _sum(self, day: date, raws: list[bytes | None]) -> Tally:
         if kept := self._sums.get(day):
-            pairs, total = zip(kept.raws, raws, strict=True), kept.total
-            if moves := [opened(old).differences(opened(new)) for old, new in pairs if old != new]:
+            parts, total, moves = kept.opened.copy(), kept.total, []
+            for at in compress(count(), map(ne, kept.raws, raws)):
+                old, parts[at] = parts.get(at) or opened(kept.raws[at]), opened(raws[at])
+                moves.append(old.differences(parts[at]))
+            if moves:
                 total = total.with_part(*map(Tally.sum, zip(*moves, strict=True)))
         else:
-            total = Tally.sum(map(decoded, filter(None, raws)))
-        self._sums[day] = _Sum(raws, total)
+            parts, total = {}, Tally.sum(map(decoded, filter(None, raws)))
+        self._sums[day] = _Sum(raws, parts, total)
         return total
 
     async def read(
