@@ -30,7 +30,7 @@ chaos: $(DEV)
 	$(BIN)/python -m tests.model.trial $(ARGS)
 
 bench: $(DEV)
-	$(BIN)/python -m benchmarks $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m benchmarks $(ARGS)
 
 contracts: $(RUNTIME)
 	$(BIN)/python -m citygate_contracts.spec contracts

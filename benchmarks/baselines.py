@@ -1,10 +1,10 @@
-"""What Citygate is compared with, in seconds. Start-up is left out of these, but not of ours."""
+"""What Citygate is compared with, in seconds. Start-up is left out unless it says otherwise."""
 
 import subprocess
+import sys
 import time
 from pathlib import Path
 
-import duckdb
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
@@ -12,14 +12,6 @@ from benchmarks.rig import Rig
 from citygate.local.jars import COPY_JARS, find_java
 
 _STREAMS = Path(__file__).with_name("streams")
-_SUM = """
-    select account_id, gas_day, sum(round(quantity * if(unit = 'ccf', heat_factor, 1), 3))
-    from read_csv($reads, types = {
-        'service_point_id': 'varchar', 'quantity': 'decimal(12, 3)', 'heat_factor': 'decimal(5, 4)'
-    })
-    join read_csv($enrollments, types = {'service_point_id': 'varchar'}) using (service_point_id)
-    group by all
-"""
 
 
 class _Read(msgspec.Struct, gc=False):
@@ -58,9 +50,8 @@ def kafka_streams(rig: Rig) -> float:
         return float(subprocess.check_output([*program, *where, *figures], stderr=log, timeout=900))
 
 
-def duckdb_sum(folder: Path) -> float:
-    paths = {"reads": folder / "meter-reads.csv", "enrollments": folder / "enrollments.csv"}
-    with duckdb.connect() as database:
-        began = time.perf_counter()
-        database.execute(_SUM, {name: str(path) for name, path in paths.items()}).fetchall()
-        return time.perf_counter() - began
+def duckdb_sum(folder: Path) -> tuple[float, float]:
+    """The query alone, and a command that runs it."""
+    began = time.perf_counter()
+    query = subprocess.check_output([sys.executable, "-m", "benchmarks.duckdb_sum", folder])
+    return float(query), time.perf_counter() - began

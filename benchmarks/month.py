@@ -80,7 +80,9 @@ def settle() -> Figures:
     with tempfile.TemporaryDirectory(prefix="citygate-bench-") as directory:
         (folder := Path(directory, "in")).mkdir()
         MONTH.write_folder(folder)
-        yield Figure("DuckDB's sum", other := baselines.duckdb_sum(folder), "s")
+        query, whole = baselines.duckdb_sum(folder)
+        others = {"DuckDB's query": query, "DuckDB's command": whole}
+        yield from (Figure(name, seconds, "s") for name, seconds in others.items())
         command = [sys.executable, "-m", "citygate", "settle", folder, "--out", f"{directory}/out"]
         for name, flags in (("settle", []), ("settle --no-statements", ["--no-statements"])):
             began = time.perf_counter()
@@ -88,5 +90,6 @@ def settle() -> Figures:
             _, status, usage = os.wait4(process.pid, 0)
             assert status == 0
             yield Figure(name, seconds := time.perf_counter() - began, "s")
-            yield Figure(f"{name}: time against DuckDB", seconds / other, "x")
+            for other, its_seconds in others.items():
+                yield Figure(f"{name}: time against {other}", seconds / its_seconds, "x")
             yield Figure(f"{name}: peak memory", usage.ru_maxrss / 1024, "MB")

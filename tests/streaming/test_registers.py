@@ -36,14 +36,16 @@ async def put(store, readings):
     return shard
 
 
-def history(random):
+def history(random, near_rollover):
     """With dropouts and leaps about as long as a run of strays can be, and some corrections."""
     hours = random.choice(([1], [1], [1, 1, 5], [6], [24], [24, 24 * 30], [1, 24 * 64]))
     at, shown, wrong, left, readings = START, random.randrange(10**5), 0, 0, []
+    if near_rollover:
+        hours, shown = random.choice(([1], [1], [1, 1, 5])), 10**5 - random.randrange(2500)
     for _ in range(260 if max(hours) < 24 else 50):
         at += (step := random.choice(hours)) * HOUR
         shown = (shown + random.randrange(min(step, 100) * 30)) % 10**5
-        if (left := left - 1) < 0 and random.random() < 0.03:
+        if (left := left - 1) < 0 and random.random() < (0.008 if near_rollover else 0.03):
             wrong, left = random.choice((0, 99_999)), random.choice((1, 2, 13, 30, 47, 48, 49))
         readings.append(reading(at, wrong if left > 0 else shown, heat=random.choice("12")))
     late = [readings.pop(random.randrange(len(readings))) for _ in range(6)]
@@ -51,10 +53,10 @@ def history(random):
     return readings + late + revised
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(9))
 async def test_stored_reads_are_those_of_all_the_readings_so_far(store, seed):
     random, done = Random(seed), 0
-    readings = history(random)
+    readings = history(random, near_rollover=seed >= 6)
     while done < len(readings):
         more = readings[done : done + (1 if len(readings) - done < 40 else random.choice((1, 9)))]
         shard, done = await put(store, more), done + len(more)
@@ -69,8 +71,10 @@ async def test_stored_reads_are_those_of_all_the_readings_so_far(store, seed):
             }
 
 
-async def test_an_hourly_reading_loads_a_few_days_however_many_there_are(store, monkeypatch):
-    await put(store, [reading(START + hour * HOUR, hour) for hour in range(24 * 120)])
+@pytest.mark.parametrize("first", [0, 10**5 - 24 * 118 - 12], ids=["rising", "rolled over"])
+async def test_an_hourly_reading_loads_a_few_days_however_many_there_are(store, monkeypatch, first):
+    readings = [reading(START + hour * HOUR, (first + hour) % 10**5) for hour in range(24 * 121)]
+    await put(store, readings[: 24 * 120 + 1])
     asked, fetch = set(), Shard.fetch
 
     async def noting(shard, table, wanted):
@@ -78,6 +82,6 @@ async def test_an_hourly_reading_loads_a_few_days_however_many_there_are(store, 
         return await fetch(shard, table, wanted)
 
     monkeypatch.setattr(Shard, "fetch", noting)
-    for hour in range(24 * 120, 24 * 120 + 3):
-        await put(store, [reading(START + hour * HOUR, hour)])
+    for each in readings[24 * 120 + 1 :][:3]:
+        await put(store, [each])
     assert 0 < len(asked) <= 4

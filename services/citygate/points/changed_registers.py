@@ -108,10 +108,10 @@ class _Window:
         shard, history, is_all = self._shard, self.histories[point], self._reach == (_ALL, _ALL)
         times, tariff = history.times, shard.state.books.tariff
         old = new = Register(chain(*history.cells.values()), tariff)
-        if new.falls or not history.only_added or is_all:
+        if not new.is_in_order or not history.only_added or is_all:
             old = Register(chain(*(history.cells | history.replaced).values()), tariff)
         days = new.days_around(times | (old.strays ^ new.strays))
-        context = new.context(times, days, fell=bool(new.falls or old.falls))
+        context = new.context(times, days, fell=not (new.is_in_order and old.is_in_order))
         if all(whole := list(map(self._is_whole_to, context))):
             return Changed(point, new, days, {})
         if not is_all:

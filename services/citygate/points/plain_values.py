@@ -9,8 +9,9 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from citygate.memo import Memo
-from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain
+from citygate.rules.amounts import VOLUME_UNITS
 from citygate.rules.calendar import DAY
+from citygate.rules.reads import conversion_of
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import ON_TIME, microseconds, seconds
 from citygate_contracts import fields
@@ -34,9 +35,8 @@ def _unit(given: tuple[str, Any]) -> Unit:
     # As a key, `true` would pass for 1.
     if not isinstance(heat_factor, str | None) or (name in VOLUME_UNITS and heat_factor is None):
         raise ValueError
-    checked = "" if heat_factor is None else plain(_HEAT_FACTOR.validate_python(heat_factor))
-    heat = checked if name in VOLUME_UNITS else ""
-    return name, heat, *exact_therms(2000, name, heat).as_integer_ratio()
+    checked = None if heat_factor is None else _HEAT_FACTOR.validate_python(heat_factor)
+    return name, *conversion_of(name, checked)
 
 
 UNITS = Memo(_unit)

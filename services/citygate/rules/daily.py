@@ -29,7 +29,7 @@ from citygate.rules.tariff import Tariff
 from citygate.rules.terms import AutomaticAdjustment, Terms
 from citygate.rules.tiers import PricedSlice, lacking, price_slices, slices, total
 from citygate_contracts import Nomination
-from citygate_contracts.fields import Regime
+from citygate_contracts.fields import Direction, Regime
 
 __all__ = [
     "CYCLES",
@@ -72,13 +72,21 @@ class AccountDay(Struct, array_like=True, frozen=True, gc=False):
         return "provisional" if not self.booked else "held" if self.missing else "booked"
 
 
+def _side_out_of_band(
+    pool: Imbalance, adjustment: AutomaticAdjustment | None, terms: Terms
+) -> Direction | None:
+    """All that a cashout takes from the pool."""
+    tolerance = adjustment.pool_tolerance if adjustment else None
+    return pool.direction if tolerance is not None and pool.exceeds(tolerance, terms) else None
+
+
 def is_cashed_out(
     account: Imbalance, pool: Imbalance, adjustment: AutomaticAdjustment, terms: Terms
 ) -> bool:
     """Leaf 127.32: outside an OFO, only those who push the pool out of its band are cashed out."""
     return account.exceeds(adjustment.account_tolerance, terms) and (
         adjustment.pool_tolerance is None
-        or (pool.exceeds(adjustment.pool_tolerance, terms) and account.direction == pool.direction)
+        or account.direction == _side_out_of_band(pool, adjustment, terms)
     )
 
 
@@ -136,13 +144,8 @@ class Day:
             sum((each.imbalance.therms for each in positions), NO_THERMS),
             sum((each.imbalance.base_therms for each in positions), NO_THERMS),
         )
-        adjustment = self.terms.automatic_adjustment
-        tolerance = adjustment.pool_tolerance if adjustment else None
-        self._pool_test = tolerance is not None and (
-            self.pool.exceeds(tolerance, self.terms),
-            self.pool.direction,
-        )
-        if earlier and earlier._pool_test != self._pool_test:
+        self._side = _side_out_of_band(self.pool, self.terms.automatic_adjustment, self.terms)
+        if earlier and earlier._side != self._side:
             alike = {}
         self._results: dict[str, _Result] = {
             each.account_id: alike.get(each.account_id) or self._cash_out(each)

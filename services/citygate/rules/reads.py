@@ -86,11 +86,22 @@ def answer(lookup: Lookup[T], reads_on: Callable[[date], Mapping[str, Reads]]) -
         return result
 
 
+def heat_text(unit: str, heat_factor: Decimal | None) -> str:
+    """As it is stored: only where the unit needs one."""
+    return plain(heat_factor) if heat_factor and unit in VOLUME_UNITS else ""
+
+
+def conversion_of(unit: str, heat_factor: Decimal | None) -> tuple[str, int, int]:
+    """For the fast paths: the `heat_text`, and as a ratio the halves of a millitherm in a unit."""
+    heat = heat_text(unit, heat_factor)
+    return heat, *exact_therms(2000, unit, heat).as_integer_ratio()
+
+
 def quantity_of(amount: Decimal, unit: str, heat_factor: Decimal | None) -> Quantity:
     top, bottom = amount.as_integer_ratio()
     if unit == "therm" and 1000 % bottom == 0:
         return top * (1000 // bottom)
-    heat = plain(heat_factor) if heat_factor and unit in VOLUME_UNITS else ""
+    heat = heat_text(unit, heat_factor)
     return Measure(steps(amount, therms_per(unit, heat), places=3), plain(amount), unit, heat)
 
 

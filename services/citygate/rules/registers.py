@@ -11,7 +11,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from citygate.rules.amounts import EXACT, VOLUME_UNITS, exact_therms, plain, steps
+from citygate.rules.amounts import EXACT, exact_therms, plain, steps
 from citygate.rules.calendar import days_from
 from citygate.rules.limits import MAX_DAILY_THERMS
 from citygate.rules.reads import (
@@ -21,6 +21,7 @@ from citygate.rules.reads import (
     SPREAD,
     Read,
     derived_quantity,
+    heat_text,
     note_of,
 )
 from citygate.rules.stray_readings import (
@@ -62,7 +63,7 @@ Reading = Version[Dials]
 def reading_of(fact: RegisterReadKey, stamp: Stamp) -> Reading:
     dials = None
     if isinstance(fact, RegisterRead):
-        heat = plain(fact.heat_factor) if fact.heat_factor and fact.unit in VOLUME_UNITS else ""
+        heat = heat_text(fact.unit, fact.heat_factor)
         dials = Dials(plain(fact.reading), fact.dials or 0, plain(fact.multiplier), fact.unit, heat)
     return version_of(fact, dials, stamp, microseconds(fact.read_at))
 
@@ -110,6 +111,13 @@ class Register:
         in_order = turn == sorted(turn) and self._values[:stop][-1] < self._values[first]
         return in_order and len({dials.digits for dials in self._dials[first:stop]}) == 1
 
+    @property
+    def is_in_order(self) -> bool:
+        """All the way round the dials, so that however few of them are taken, none is a stray."""
+        if len(self.falls) != 1 or self.strays:
+            return not self.falls
+        return self._values[-1] < self._values[0] and len({d.digits for d in self._dials}) == 1
+
     def days_around(self, changed: Iterable[int]) -> set[date]:
         """The days whose usage may rest on a reading at one of these times."""
         times, days, reached = self.times, set[date](), 0
@@ -141,11 +149,12 @@ class Register:
         self, changed: Collection[int], days: Collection[date], *, fell: bool
     ) -> tuple[date, date]:
         """The first and last day whose readings must all be known, to tell that these changes bear
-        on just these days, and what those days' reads are. `fell`: it has or had any `falls`.
+        on just these days, and what those days' reads are. `fell`: it is or was out of order.
         """
         start, stop = self._tariff.bounds(min(days))[0], self._tariff.bounds(max(days))[1]
         first, last = min(changed), _walk(self._arrived, max(changed), 1, 1)
-        if fell:
+        # A rollover is judged by the pace before it.
+        if fell := fell or any(fall > start for fall in self.falls):
             first = min(first, _walk(self.times, start + 1, 2, -1))
             last = max(last, _walk(self.times, stop - 1, 1, 1))
         else:

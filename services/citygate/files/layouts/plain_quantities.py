@@ -1,7 +1,6 @@
 """A column of amounts as `quantity_of` gives them, by arithmetic on whole numbers only."""
 
 from decimal import Decimal
-from typing import Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,7 +8,6 @@ from msgspec import Struct
 
 from citygate.files.formats.columns import constant
 from citygate.files.layouts.coded import Coded
-from citygate.rules.amounts import VOLUME_UNITS, exact_therms, plain
 from citygate.rules.reads import Measure, Quantity
 
 _ZERO, _ONE, _TWO, _TEN = map(constant, (0, 1, 2, 10))
@@ -19,15 +17,9 @@ class Conversion(Struct, frozen=True, gc=False):
     unit: str
     heat_factor: Decimal | None
     heat_text: str
-    """As a `Measure` has it."""
     top: int
     bottom: int
-    """With `top`, the halves of a millitherm in one unit, as a ratio."""
-
-    @classmethod
-    def of(cls, unit: str, heat_factor: Decimal | None) -> Self:
-        heat = plain(heat_factor) if heat_factor and unit in VOLUME_UNITS else ""
-        return cls(unit, heat_factor, heat, *exact_therms(2000, unit, heat).as_integer_ratio())
+    """The last three are as `conversion_of` gives them."""
 
     def quantity(self, amount: str, millitherms: int) -> Quantity:
         """As `quantity_of` gives it."""

@@ -22,7 +22,7 @@ from citygate.files.layouts.records import Records
 from citygate.memo import Memo
 from citygate.rules.amounts import VOLUME_UNITS
 from citygate.rules.facts import Facts
-from citygate.rules.reads import AMR, SLOTS, Read, read_of
+from citygate.rules.reads import AMR, SLOTS, Read, conversion_of, read_of
 from citygate.rules.versions import NEVER, Version
 from citygate_contracts import Fact, MeterRead
 from citygate_contracts.fields import HeatFactor
@@ -61,7 +61,8 @@ class PlainReads:
         given = self._records.values.parser("heat_factor")(text) if text else None
         if unit in VOLUME_UNITS and given is None:
             raise ValueError
-        return Conversion.of(unit, self._heat_factor.validate_python(given))
+        heat_factor = self._heat_factor.validate_python(given)
+        return Conversion(unit, heat_factor, *conversion_of(unit, heat_factor))
 
     def _conversions_of(self, block: Block[_Shape]) -> Coded[Conversion]:
         """None for a row with no shape, too."""
