@@ -53,6 +53,17 @@ def history(random, near_rollover):
     return readings + late + revised
 
 
+async def assert_reads_are_of(readings, shard):
+    facts = Facts(TARIFF)
+    for section, cells in sections_of(readings).items():
+        facts.adopt("register-reads", section, cells)
+    facts.reads_on(date.min)
+    stored = await shard.fetch(READS, dict.fromkeys(shard.meta.sections.get("reads", ())))
+    assert {day: own for day, own in stored.items() if own["1"]} == {
+        str(day): own for day, own in facts.reads.items() if own
+    }
+
+
 @pytest.mark.parametrize("seed", range(9))
 async def test_stored_reads_are_those_of_all_the_readings_so_far(store, seed):
     random, done = Random(seed), 0
@@ -61,20 +72,33 @@ async def test_stored_reads_are_those_of_all_the_readings_so_far(store, seed):
         more = readings[done : done + (1 if len(readings) - done < 40 else random.choice((1, 9)))]
         shard, done = await put(store, more), done + len(more)
         if done % 3 == 0 or len(readings) - done < 10:
-            facts = Facts(TARIFF)
-            for section, cells in sections_of(readings[:done]).items():
-                facts.adopt("register-reads", section, cells)
-            facts.reads_on(date.min)
-            stored = await shard.fetch(READS, dict.fromkeys(shard.meta.sections.get("reads", ())))
-            assert {day: own for day, own in stored.items() if own["1"]} == {
-                str(day): own for day, own in facts.reads.items() if own
-            }
+            await assert_reads_are_of(readings[:done], shard)
 
 
-@pytest.mark.parametrize("first", [0, 10**5 - 24 * 118 - 12], ids=["rising", "rolled over"])
-async def test_an_hourly_reading_loads_a_few_days_however_many_there_are(store, monkeypatch, first):
+@pytest.mark.parametrize("offset", [0, HOUR // 3])
+@pytest.mark.parametrize("how", ["in turn", "late", "revised"])
+async def test_a_register_that_was_rising_is_seen_to_have_dropped_out(store, how, offset):
+    """The dropout began two days ago, and its days are mended when the register comes back."""
+    good = [reading(START + offset + hour * HOUR, 5000 + hour) for hour in range(150)]
+    low = [reading(e.slot, at, 1 + (how == "revised")) for at, e in enumerate(good[90:130])]
+    batches = {
+        "in turn": [good[:90], low[:1], low[1:]],
+        "late": [good[:90] + low[1:], low[:1]],
+        "revised": [good[:130], low],
+    }[how] + [good[130:131], good[131:]]
+    for count, batch in enumerate([good[:10], *batches]):
+        await assert_reads_are_of(sum(batches[:count], good[:10]), await put(store, batch))
+
+
+@pytest.mark.parametrize(
+    ("first", "days"), [(0, 1), (10**5 - 24 * 118 - 12, 3)], ids=["rising", "rolled over"]
+)
+async def test_an_hourly_reading_loads_a_few_days_however_many_there_are(
+    store, monkeypatch, first, days
+):
     readings = [reading(START + hour * HOUR, (first + hour) % 10**5) for hour in range(24 * 121)]
-    await put(store, readings[: 24 * 120 + 1])
+    await put(store, readings[: 24 * 119])
+    await put(store, readings[24 * 119 : 24 * 120 + 1])
     asked, fetch = set(), Shard.fetch
 
     async def noting(shard, table, wanted):
@@ -84,4 +108,4 @@ async def test_an_hourly_reading_loads_a_few_days_however_many_there_are(store, 
     monkeypatch.setattr(Shard, "fetch", noting)
     for each in readings[24 * 120 + 1 :][:3]:
         await put(store, [each])
-    assert 0 < len(asked) <= 4
+    assert len(asked) == days

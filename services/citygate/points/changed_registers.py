@@ -9,13 +9,14 @@ from typing import NamedTuple
 from citygate.points.facts import Sections
 from citygate.rules.calendar import DAY, days_from, last_day, month_of
 from citygate.rules.registers import DAYS_AFTER, DAYS_BEFORE, MAX_GAP_DAYS, Dials, Register
-from citygate.rules.versions import Cell
-from citygate.store.shards import READINGS, Shard
+from citygate.rules.versions import Cell, Version
+from citygate.store.shards import READINGS, RISING, Shard
 
 GAP = (MAX_GAP_DAYS + 1) * DAY
 _ALL = DAYS_BEFORE + DAYS_AFTER
-_WIDER = {2: 16, 16: 100, 100: _ALL}
-"""Days to load on one side of a change: for hourly readings, daily ones, monthly ones, and any."""
+_WIDER = {0: 2, 2: 16, 16: 100, 100: _ALL}
+"""Days to load on one side of a change: for a register that is `RISING`, for hourly readings, daily
+ones, monthly ones, and any."""
 
 
 class Changed(NamedTuple):
@@ -36,7 +37,9 @@ class _History:
     replaced: dict[str, Cell[Dials]] = field(default_factory=dict)
     """The changed cells, as they were."""
     only_added: bool = True
-    reach: tuple[int, int] = (min(_WIDER), min(_WIDER))
+    rising: int = 0
+    """As in `RISING`, or zero."""
+    reach: tuple[int, int] = (2, 2)
     """The days to load before the readings, and after them."""
 
 
@@ -103,6 +106,15 @@ class _Window:
             self._whole[day] = known and _sections(self._shard, *span) <= self.sections
         return self._whole[day]
 
+    def _rising_since(self, register: Register) -> int:
+        """For one with no falls. Zero if some that matter could lie outside the window."""
+        shard = self._shard
+        if not register.times or shard.missing_months(self._first, date.max):
+            return 0
+        latest = date.fromisoformat(max(shard.meta.sections[READINGS.name]))
+        is_whole = all(map(self._is_whole_to, (register.start_of_last_run(), latest)))
+        return register.times[-1] if is_whole else 0
+
     def judge(self, point: str) -> Changed | None:
         """None if it takes a wider window, which the point's history is then told to reach for."""
         shard, history, is_all = self._shard, self.histories[point], self._reach == (_ALL, _ALL)
@@ -111,8 +123,14 @@ class _Window:
         if not new.is_in_order or not history.only_added or is_all:
             old = Register(chain(*(history.cells | history.replaced).values()), tariff)
         days = new.days_around(times | (old.strays ^ new.strays))
-        context = new.context(times, days, fell=not (new.is_in_order and old.is_in_order))
+        rises = history.only_added and not history.archived and not new.falls
+        near = new.context_if_rising(times, days) if rises and history.rising else None
+        if near and history.rising <= near[0]:
+            context = tariff.gas_day_of(near[0]), tariff.gas_day_of(near[1])
+        else:
+            context = new.context(times, days, fell=not (new.is_in_order and old.is_in_order))
         if all(whole := list(map(self._is_whole_to, context))):
+            history.rising = (history.rising or self._rising_since(new)) if rises else 0
             return Changed(point, new, days, {})
         if not is_all:
             back, ahead = (
@@ -120,6 +138,7 @@ class _Window:
             )
             history.reach = (back, ahead) if back and ahead else (_ALL, _ALL)
             return None
+        history.rising = 0
         days |= _days_in_doubt(shard, old, new, times)
         lacking = {day: month for day in sorted(days) if (month := lacks(shard, new, day))}
         # One month is named for all of them, that of the change if it is archived.
@@ -147,8 +166,18 @@ async def changed_registers(
 ) -> AsyncIterator[Changed]:
     """`olds` and `changed` are what storing the arrivals gave."""
     histories = _histories(shard, arrived, olds, changed)
+    noted = (await shard.fetch(RISING, {"": list(histories)}))[""]
+    for point, cell in noted.items():
+        if cell:
+            histories[point].rising, histories[point].reach = cell[0].slot, (0, 2)
+    notes: dict[str, Cell[None]] = {}
     while histories:
         for window in await _loaded_windows(shard, histories):
             for result in filter(None, map(window.judge, window.histories)):
-                del histories[result.point]
+                since = histories.pop(result.point).rising
+                cell = (Version(None, 0, 0, 0, slot=since),) if since else ()
+                if cell != noted.get(result.point, ()):
+                    notes[result.point] = cell
                 yield result
+    if notes:
+        shard.put(RISING, "", notes)

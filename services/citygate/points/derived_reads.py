@@ -20,7 +20,7 @@ Derived = dict[date, dict[str, Sequence[Read]]]
 
 _INTERVAL_REACH = intervals.REACH_DAYS * DAY
 _BEFORE, _AFTER = registers.DAYS_BEFORE * DAY, registers.DAYS_AFTER * DAY
-_POINTS_AT_ONCE = 50
+_POINTS_AT_ONCE = 20
 
 
 def interval_days(first: date, last: date) -> list[str]:

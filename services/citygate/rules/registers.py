@@ -164,6 +164,20 @@ class Register:
             first, last = self._past_a_run(first, -1), self._past_a_run(last, 1)
         return self._days(first, last)
 
+    def context_if_rising(
+        self, changed: Collection[int], days: Collection[date]
+    ) -> tuple[int, int]:
+        """As `context`, but in times, for one who knows that no reading near them is a stray."""
+        start, stop = self._tariff.bounds(min(days))[0], self._tariff.bounds(max(days))[1]
+        first = _walk(self._arrived, min(start + 1, *changed), 1, -1)
+        return first, max(
+            _walk(self._arrived, max(changed), 2, 1), _walk(self._arrived, stop - 1, 1, 1)
+        )
+
+    def start_of_last_run(self) -> date:
+        """With no fall from this day on, no reading from the last one on can be a stray."""
+        return self._tariff.gas_day_of(self._past_a_run(self._arrived[-1], -1))
+
     def _beyond(self, edge: int, times: int, way: int) -> int:
         """Each time by as much as one stray, or one run of them, can span. A long gap ends it."""
         for _ in range(times):

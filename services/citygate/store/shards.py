@@ -37,6 +37,9 @@ _encode = msgspec.msgpack.Encoder().encode
 READS: Table[Quantity] = Table("reads", Cell[Quantity])
 INTERVALS: Table[Span] = Table("intervals", Cell[Span])
 READINGS: Table[Dials] = Table("readings", Cell[Dials])
+RISING: Table[None] = Table("rising", Cell[None])
+"""A slot is a time since well before which a point's register has not fallen. It spares loading
+that history, and a point may lack one."""
 ENROLLMENTS: Table[Membership] = Table("points", Cell[Membership])
 
 
