@@ -13,6 +13,7 @@ from benchmarks import baselines, latency
 from benchmarks.figures import Figure, Figures
 from benchmarks.rig import Rig, cpu_seconds, fresh_servers, peak_megabytes
 from benchmarks.workload import Workload
+from citygate.operations.registry import SERVICES
 from citygate.rules.calendar import days_of
 
 MONTH = Workload(40_000)
@@ -49,14 +50,20 @@ def month() -> Figures:
 
 
 def corrections() -> Figures:
-    with fresh_servers() as servers, (rig := Rig(servers, MONTH)).running("all") as process:
-        rig.seconds_until_settled(0)
-        before = cpu_seconds(process.pid)
-        time.sleep(10)
-        yield Figure("Idle", (cpu_seconds(process.pid) - before) * 10, "% of a core")
-        days = [day for day in days_of("2024-01") if day != MONTH.ofo_day]
-        yield from corrections_beside(rig, "new reads", latency.todays_reads(rig))
-        yield from corrections_beside(rig, "corrections", latency.corrections(rig, days))
+    days = [day for day in days_of("2024-01") if day != MONTH.ofo_day]
+    with fresh_servers() as servers:
+        flood = latency.corrections(rig := Rig(servers, MONTH), days)
+        with rig.running("all") as process:
+            rig.seconds_until_settled(0)
+            before = cpu_seconds(process.pid)
+            time.sleep(10)
+            yield Figure("Idle", (cpu_seconds(process.pid) - before) * 10, "% of a core")
+            yield from corrections_beside(rig, "new reads", latency.todays_reads(rig))
+            yield from corrections_beside(rig, "corrections", flood)
+        with rig.running("metering"), rig.running(*SERVICES.keys() - {"metering"}):
+            # Until both have started.
+            latency.measure(rig, iter(()), rate=1, samples=1)
+            yield from corrections_beside(rig, "corrections, with metering apart", flood)
 
 
 def hourly() -> Figures:

@@ -65,7 +65,7 @@ class Publisher:
             if not (spread := spreads.get(topic)):
                 there = sorted(await producer.partitions_for(prefix + topic))
                 spread = spreads[topic] = there[: self._partitions.get(topic, 1)]
-            number = _partition_of(key, spread, spread)
+            number = _partition_of(key, spread, spread) if len(spread) > 1 else spread[0]
             sent.append(await producer.send(prefix + topic, value, key, number))
         return await confirmed(sent)
 
