@@ -1,7 +1,8 @@
-"""A number for each service point of the long files, so that Python need see its id only once."""
+"""A number for each service point of the long files, so that Arrow can file their reads."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import accumulate, pairwise
 
 import pyarrow as pa
@@ -16,14 +17,46 @@ Numbered = list[tuple[Columns, pa.Array]]
 """Null stands for an id that is not valid."""
 
 _ROWS_FOR_EACH_POINT = 2
-"""Arrow goes through all the known points again each time, so it is given more rows than that."""
+"""Arrow goes through the known cells again each time, so it is given more rows than that."""
+
+
+class _Column:
+    """One table's cells so far, each with its number. Python sees only those that are new."""
+
+    def __init__(self, at: int, number_of: Callable[[str], int | None]) -> None:
+        self._at, self._number_of = at, number_of
+        self._cells, self._numbers = pa.array([], pa.string()), pa.array([], pa.int32())
+
+    def _numbered(self, blocks: list[Columns]) -> Numbered:
+        known = len(self._cells)
+        columns = [self._cells, *(block.cells[self._at] for block in blocks)]
+        encoded = pa.concat_arrays(columns).dictionary_encode()
+        self._cells = encoded.dictionary
+        new = pa.array(map(self._number_of, self._cells[known:].to_pylist()), pa.int32())
+        self._numbers = pa.concat_arrays([self._numbers, new])
+        numbers, ends = self._numbers.take(encoded.indices), accumulate(map(len, columns))
+        return [(b, numbers[i:j]) for b, (i, j) in zip(blocks, pairwise(ends), strict=True)]
+
+    def of(self, blocks: Iterator[Columns]) -> Iterator[Numbered]:
+        gathered: list[Columns] = []
+        try:
+            for block in blocks:
+                gathered.append(block)
+                if sum(len(b.lines) for b in gathered) > _ROWS_FOR_EACH_POINT * len(self._cells):
+                    yield self._numbered(gathered)
+                    gathered = []
+        except UnreadableError:
+            # The rows above a stray quote are still checked.
+            yield self._numbered(gathered)
+            raise
+        yield self._numbered(gathered)
 
 
 class PointNumbers:
     def __init__(self) -> None:
         self.ids: list[str] = []
         self.by_id: dict[str, int] = {}
-        self._cells, self._numbers = pa.array([], pa.string()), pa.array([], pa.int32())
+        self._number_of = cache(self._number)
 
     def _number(self, cell: str) -> int | None:
         try:
@@ -34,33 +67,9 @@ class PointNumbers:
             self.ids.append(point)
         return number
 
-    def _numbered(self, blocks: list[Columns], at: int) -> Numbered:
-        known = len(self._cells)
-        columns = [self._cells, *(block.cells[at] for block in blocks)]
-        encoded = pa.concat_arrays(columns).dictionary_encode()
-        self._cells = encoded.dictionary
-        new = pa.array(map(self._number, self._cells[known:].to_pylist()), pa.int32())
-        self._numbers = pa.concat_arrays([self._numbers, new])
-        numbers, ends = self._numbers.take(encoded.indices), accumulate(map(len, columns))
-        return [(b, numbers[i:j]) for b, (i, j) in zip(blocks, pairwise(ends), strict=True)]
-
-    def _gathered(self, blocks: Iterator[Columns], at: int) -> Iterator[Numbered]:
-        gathered: list[Columns] = []
-        try:
-            for block in blocks:
-                gathered.append(block)
-                if sum(len(b.lines) for b in gathered) > _ROWS_FOR_EACH_POINT * len(self._cells):
-                    yield self._numbered(gathered, at)
-                    gathered = []
-        except UnreadableError:
-            # The rows above a stray quote are still checked.
-            yield self._numbered(gathered, at)
-            raise
-        yield self._numbered(gathered, at)
-
     def of(self, blocks: Iterator[Columns], at: int) -> Iterator[tuple[Columns, pa.Array]]:
         """Each block, with the numbers of the points in one column. A thread reads ahead."""
-        gathered = self._gathered(blocks, at)
+        gathered = _Column(at, self._number_of).of(blocks)
         with ThreadPoolExecutor(1) as thread:
             coming = thread.submit(next, gathered, None)
             while (numbered := coming.result()) is not None:

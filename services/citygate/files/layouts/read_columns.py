@@ -80,8 +80,9 @@ class ReadColumns:
         days, start = pc.run_end_encode(table["day"]), 0
         for ordinal, stop in zip(days.values.to_pylist(), days.run_ends.to_pylist(), strict=True):
             own, day, start = table[start:stop], date.fromordinal(ordinal), stop
-            if len(own) > max(_FEW_READS, len(ids) // _FEW_READS):
-                if not isinstance(column := reads[day], _Day):
+            column = reads[day]
+            if len(column) + len(own) > max(_FEW_READS, len(ids) // _FEW_READS):
+                if not isinstance(column, _Day):
                     column = reads[day] = _Day(self, column)
                 own = own.filter(column.take_in(own["point"], own["row"], expected[day]))
             left.append(own)
@@ -108,16 +109,23 @@ class _Day(InColumns):
 
     def take_in(self, points: pa.Array, rows: pa.Array, expected: Iterable[str]) -> pa.Array:
         """Tells for each row whether it was left out, because it would meet another read."""
-        old, last = self._all_rows(), len(self._numbers) - 1
-        is_repeat = pc.not_equal(pc.scatter(rows, points, max_index=last).take(points), rows)
-        taken = pc.or_(is_repeat, old.take(points).cast(pa.bool_()))
+        old = self._all_rows().take(points)
+        self._set(points, rows)
+        taken = pc.or_(pc.not_equal(self._all_rows().take(points), rows), old.cast(pa.bool_()))
         others = pa.array(map(self._numbers.get, chain(self._cells, expected)), pa.int32())
         meets = pc.is_in(points, pa.concat_arrays([points.filter(taken), others]))
-        alone = pc.invert(meets)
-        new = pc.scatter(rows.filter(alone), points.filter(alone), max_index=last)
-        self._rows = integers(pc.coalesce(new, old), "i")
-        self._count += alone.true_count
+        self._set(points.filter(meets), old.filter(meets))
+        self._count += meets.false_count
         return meets
+
+    def _set(self, points: pa.Array, rows: pa.Array) -> None:
+        # Arrow goes through all the points, which a folder of many small files cannot afford.
+        if len(rows) * _FEW_READS > len(self._rows):
+            new = pc.scatter(rows, points, max_index=len(self._rows) - 1)
+            self._rows = integers(pc.coalesce(new, viewed(self._rows)), "i")
+            return
+        for point, row in zip(integers(points, "i"), integers(rows, "i"), strict=True):
+            self._rows[point] = row
 
     def usual(self, points: list[str], deadline: int) -> list[int]:
         rows = self._all_rows().take(self._columns.numbers_of(points))
