@@ -63,7 +63,7 @@ def corrections() -> Figures:
         with rig.running("metering"), rig.running(*SERVICES.keys() - {"metering"}):
             # Until both have started.
             latency.measure(rig, iter(()), rate=1, samples=1)
-            yield from corrections_beside(rig, "corrections, with metering apart", flood)
+            yield from corrections_beside(rig, "corrections, split", flood)
 
 
 def hourly() -> Figures:

@@ -8,6 +8,7 @@ from citygate.operations.archive import archive
 from citygate.operations.rebuild import rebuild
 from citygate.operations.replay import unseen
 from citygate.operations.restore import restore
+from citygate.points.facts import TABLES
 from citygate.rules.calendar import DAY, days_from, month_of
 from citygate.runtime.startup import connected
 from citygate.store import ledger, workings
@@ -52,7 +53,10 @@ async def books_of(stack):
             "archived": [shard.meta.archived for shard in shards],
             "held": [shard.meta.frozen | shard.meta.underived for shard in shards],
             "sections": {
-                (s.number, k, e) for s in shards for k, v in s.meta.sections.items() for e in v
+                (shard.number, table.name, section)
+                for shard in shards
+                for table in TABLES.values()
+                for section in shard.meta.sections.get(table.name, ())
             },
         }
 
