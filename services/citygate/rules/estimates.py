@@ -3,11 +3,13 @@
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from fractions import Fraction
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from citygate.rules.calendar import DAY
+from citygate.rules.day_reads import usage_of
 from citygate.rules.limits import MAX_POOL_MOVEMENT
-from citygate.rules.reads import Lookup, actual, millitherms, needed
+from citygate.rules.reads import Lookup, needed
 from citygate.rules.roster import Membership
 from citygate.rules.tally import PAIRED_EARLIER_USAGE, PAIRED_USAGE, PAIRS, REPORTED, Tally
 from citygate.rules.tariff import Tariff
@@ -17,7 +19,7 @@ History = list[tuple[date, int]]
 """Days with an actual read, and its millitherms; the latest first."""
 
 
-class Estimate(NamedTuple):
+class Estimate(Struct, frozen=True, gc=False):
     millitherms: int
     """Before any scaling by the pool."""
     method: str
@@ -36,11 +38,13 @@ def recent_usage(
         earlier = day - DAY * back
         if (tariff.is_business_day(earlier) == tariff.is_business_day(day)) != alike:
             continue
-        rounding = tariff.on(earlier).rounding
-        for point, reads in needed((yield earlier, wanted)).items():
-            if read := actual(reads):
+        if not (reads := needed((yield earlier, wanted))):
+            continue
+        usage = usage_of(list(reads), earlier, reads, tariff)
+        for point, used in zip(usage.points, usage.millitherms, strict=True):
+            if point not in usage.unread:
                 history = found.setdefault(point, [])
-                history.append((earlier, millitherms(read, rounding)))
+                history.append((earlier, used))
                 if len(history) == most:
                     wanted.discard(point)
     return found
