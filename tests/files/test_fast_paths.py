@@ -119,9 +119,6 @@ def outcome(path, options):
     sent = []
     with suppress(UnreadableError):
         sent += ((key, decode(raw)) for _, key, raw in checked.messages())
-    if any("a quote is stray" in problem for problem in findings.problems):
-        # The fast path files nothing of a table that it cannot read to its end.
-        return reported, sent
     books = Books(shipped(), date(2024, 1, 1), datetime(2024, 1, 21, tzinfo=UTC))
     tallies = checked.facts.month("2024-01", books).tallies
     reads = {day: dict(cells) for day, cells in checked.facts.reads.items() if cells}

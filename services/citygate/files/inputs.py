@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,16 +13,14 @@ from citygate.files.formats.cells import Progress, Row, squashed
 from citygate.files.layouts.bills import refuse_bills
 from citygate.files.layouts.headers import field_named
 from citygate.files.layouts.layout import layout_of
-from citygate.files.layouts.records import Records
+from citygate.files.layouts.records import Placed, Records
 from citygate.files.layouts.repeats import Repeats
 from citygate.files.options import NO_OPTIONS, ReadOptions
 from citygate.files.sources import Source, find_sources, tables_of
 from citygate.rules.facts import Facts
-from citygate.rules.reads import Read, read_of
 from citygate.rules.tariff import Tariff
 from citygate.rules.versions import Version
 from citygate_contracts import INPUTS
-from citygate_contracts.inputs import MeterReadKey
 
 if TYPE_CHECKING:
     from citygate.files.layouts.plain_reads import PlainReads
@@ -127,18 +124,20 @@ class _Reading:
         conflicts: dict[int, Version[Any]] = {}
         repeated: set[int] = set()
 
-        def add_read(day: date, point: str, read: Read) -> None:
-            self.points_read.add(point)
-            others = self.facts.reads[day].get(point, ())
-            if lines := [other.offset for other in others if other.partition == number]:
-                repeated.update(lines, [read.offset])
-            if earlier := self.facts.add_read(day, point, read):
-                conflicts[read.offset] = earlier
+        def add_reads(reads: Iterable[Placed]) -> None:
+            for day, point, read in reads:
+                self.points_read.add(point)
+                others = self.facts.reads[day].get(point, ())
+                if lines := [other.offset for other in others if other.partition == number]:
+                    repeated.update(lines, [read.offset])
+                if earlier := self.facts.add_read(day, point, read):
+                    conflicts[read.offset] = earlier
 
         rows: Iterable[Row] = ()
         if part.plain:
-            for placed in part.plain.add_to(self.facts, number):
-                add_read(*placed)
+            add_reads(part.plain.add_to(self.facts, number))
+        elif name == "meter-reads":
+            add_reads(records.reads_in(records.table.raw_rows(), number))
         elif name == "enrollments" and _is_plain_table(records):
             from citygate.files.layouts.plain_enrollments import add_enrollments
 
@@ -148,9 +147,6 @@ class _Reading:
         for line, cells in rows:
             for fact in records.facts_in(line, cells):
                 records.count += 1
-                if isinstance(fact, MeterReadKey):
-                    add_read(fact.gas_day, fact.service_point_id, read_of(fact, (0, number, line)))
-                    continue
                 if repeats.columns:
                     repeats.check(line, cells, fact)
                 if earlier := self.facts.add(name, fact, (0, number, line)):

@@ -11,22 +11,22 @@ import pyarrow.compute as pc
 from msgspec import Struct, json
 from pydantic import TypeAdapter
 
+from citygate.files.findings import UnreadableError
 from citygate.files.formats.cells import trimmed
 from citygate.files.formats.columns import constant, integers, texts
 from citygate.files.layouts.coded import Coded
 from citygate.files.layouts.plain_cells import PlainCells
 from citygate.files.layouts.plain_quantities import Conversion, millitherms_in
 from citygate.files.layouts.plain_rows import POINT, Block, PlainRows
-from citygate.files.layouts.read_columns import Placed, ReadColumns
-from citygate.files.layouts.records import Records
+from citygate.files.layouts.read_columns import ReadColumns
+from citygate.files.layouts.records import Placed, Records
 from citygate.memo import Memo
 from citygate.rules.amounts import VOLUME_UNITS
 from citygate.rules.facts import Facts
-from citygate.rules.reads import AMR, SLOTS, Read, conversion_of, read_of
+from citygate.rules.reads import AMR, SLOTS, Read, conversion_of
 from citygate.rules.versions import NEVER, Version
 from citygate_contracts import Fact, MeterRead
 from citygate_contracts.fields import HeatFactor
-from citygate_contracts.inputs import MeterReadKey
 
 _OWN = {"quantity": "1", "heat_factor": "1", "received_at": ""}
 
@@ -99,18 +99,20 @@ class PlainReads:
 
     def add_to(self, facts: Facts, number: int) -> Iterator[Placed]:
         """Adds the reads that meet no other, and gives the rest in the order of their lines."""
-        batches, others = [], list[Placed]()
-        for block in self._rows:
-            plain, odd = self._keep(block, number)
-            batches.append(plain)
-            self._records.count += len(plain)
-            for line, cells in map(block.row, odd):
-                for fact in self._records.facts_in(line, cells):
-                    assert isinstance(fact, MeterReadKey)
-                    self._records.count += 1
-                    others.append((fact.gas_day, fact.key[0], read_of(fact, (0, number, line))))
+        batches, others, unreadable = [], list[Placed](), None
+        try:
+            for block in self._rows:
+                plain, odd = self._keep(block, number)
+                batches.append(plain)
+                self._records.count += len(plain)
+                others.extend(self._records.reads_in(map(block.row, odd), number))
+        except UnreadableError as error:
+            # The rows above a stray quote can still conflict with those of another file.
+            unreadable = error
         met = self._columns.file(batches, facts.reads, others)
-        return merge(others, met, key=lambda each: each[2].offset)
+        yield from merge(others, met, key=lambda each: each[2].offset)
+        if unreadable:
+            raise unreadable
 
     def messages(self) -> Iterator[tuple[str, bytes]]:
         """Each read's point and JSON, once no row has been refused."""

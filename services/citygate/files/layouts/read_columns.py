@@ -13,12 +13,10 @@ import pyarrow.compute as pc
 
 from citygate.files.formats.columns import constant, integers, viewed
 from citygate.files.layouts.point_numbers import PointNumbers
+from citygate.files.layouts.records import Placed
 from citygate.rules.day_reads import UNUSUAL, InColumns
 from citygate.rules.reads import Read, Reads
 from citygate.rules.versions import NEVER
-
-Placed = tuple[date, str, Read]
-"""A read, after its gas day and its point."""
 
 _FEW_READS = 50
 """A day with no more reads than this, or than one in this many points, is not worth a column."""

@@ -1,12 +1,12 @@
 """From a row to checked facts. Every row of every input can take this path."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 from citygate.files.findings import NO_READ, quoted
-from citygate.files.formats.cells import squashed
+from citygate.files.formats.cells import Row, squashed
 from citygate.files.layouts import price_sheets, spans
 from citygate.files.layouts.fields import Values
 from citygate.files.layouts.interval_times import TIMING
@@ -19,9 +19,14 @@ from citygate.files.layouts.units import stated_in
 from citygate.files.layouts.vocabulary import NO_VALUE, UNITS
 from citygate.files.options import ReadOptions
 from citygate.rules.calendar import DAY
+from citygate.rules.reads import Read, read_of
 from citygate.rules.tariff import Tariff
 from citygate_contracts import INPUTS, Fact, InvalidMessageError, parse_fact
+from citygate_contracts.inputs import MeterReadKey
 from citygate_contracts.parsing import Fault
+
+Placed = tuple[date, str, Read]
+"""A read, after its gas day and its point."""
 
 _UNIT_AFTER = re.compile(r"(.*[0-9])\s*([A-Za-z]+)")
 _DAILY = ("meter-reads", "nominations")
@@ -53,6 +58,14 @@ class Records:
         for line, raw in self.table.raw_rows():
             for fact in self.facts_in(line, raw):
                 yield line, fact
+
+    def reads_in(self, rows: Iterable[Row], number: int) -> Iterator[Placed]:
+        """Takes in rows of daily reads, as those of the table with this number."""
+        for line, raw in rows:
+            for fact in self.facts_in(line, raw):
+                assert isinstance(fact, MeterReadKey)
+                self.count += 1
+                yield fact.gas_day, fact.service_point_id, read_of(fact, (0, number, line))
 
     def facts_in(self, line: int, raw: Sequence[str]) -> list[Fact]:
         """None for a row that is refused or holds no data; several for a wide price sheet's."""
