@@ -10,13 +10,14 @@ from citygate.points.derived_reads import interval_days, reading_sections
 from citygate.points.excerpts import Excerpt, Stored
 from citygate.points.facts import TABLES, Sections
 from citygate.rules.calendar import DAY, days_from
+from citygate.rules.day_reads import deadlines_of
 from citygate.rules.month import Books
 from citygate.rules.reads import AMR, MANUAL, Archived, Reads, answer, came_on_time
 from citygate.rules.roster import Roster, accounts_named
 from citygate.rules.tally import Tally
 from citygate.rules.tariff import Tariff
 from citygate.rules.usage import count
-from citygate.rules.versions import ON_TIME, seconds
+from citygate.rules.versions import ON_TIME
 from citygate.store.shards import Shard
 
 
@@ -109,7 +110,7 @@ async def made_timely(
     found: Counter[tuple[str, date]] = Counter()
     async for _, before, after in _sides(stored, changed, min(days), max(days)):
         for day in days:
-            deadlines = tuple(map(seconds, stored.state.books.tariff.read_deadlines(day)))
+            deadlines = deadlines_of(day, stored.state.books.tariff)
             members, old = before.roster.on(day), before.reads_on(day)
             found.update(
                 (members[point].account_id, day)

@@ -71,7 +71,7 @@ def changed(
 
     A booked line that is not among them becomes zero, unless its period is held.
     """
-    current = {line_id(line.kind, line.account_id, line.period): line for line in lines}
+    current = {line.line_id: line for line in lines}
     for name in booked.keys() - current.keys():
         withdrawn = Line(*split_line_id(name), NO_MONEY, _withdrawn)
         (current[name],) = hold([withdrawn], waits_for(withdrawn.period))

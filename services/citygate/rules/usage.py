@@ -1,6 +1,5 @@
 """From reads and enrollments to each account's usage (Leaf 127.32, part 1)."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from fractions import Fraction
@@ -110,14 +109,8 @@ def _count_unusual(
                 silent[point] = enrolled
             if point in silent or not has_amr(cell):
                 no_amr.add(point)
-    used: dict[Membership, int] = defaultdict(int)
     for point, guess in (yield from estimate(day, silent, tariff)) if silent else ():
-        if guess.method != "scaled_like_days":
-            used[silent[point]] += guess.millitherms
-        if guess.method != "latest_like_day" or cells[point]:
-            _note_estimate(tally, point, silent[point], guess, cells[point], day, tariff)
-    for membership, total in used.items():
-        _add(tally, membership, total)
+        _count_estimate(tally, point, silent[point], guess, cells[point], day, tariff)
     if no_amr:
         yield from _count_outages(tally, no_amr, roster, day, tariff, first_gas_day)
 
@@ -169,7 +162,7 @@ def _flag(tally: Tally, column: int, what: str, points: list[str], membership: M
         tally.note(what, membership.account_id, point)
 
 
-def _note_estimate(
+def _count_estimate(
     tally: Tally,
     point: str,
     membership: Membership,
@@ -178,7 +171,6 @@ def _note_estimate(
     day: date,
     tariff: Tariff,
 ) -> None:
-    """All but the usage of one that is not scaled."""
     if guess.method == "scaled_like_days":
         for since, part, divisor in weighted(guess.days, tariff.on(day)):
             if part:
@@ -186,6 +178,8 @@ def _note_estimate(
                 sums = tally.to_scale.setdefault(key, [0, 0])
                 sums[0] += part
                 sums[1] += part * is_surcharged(membership)
+    else:
+        _add(tally, membership, guess.millitherms)
     if guess.method == "zero":
         _flag(tally, t.NO_HISTORY, "no_history", [point], membership)
     for note in cell:

@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import chain, compress, count
-from operator import attrgetter, ne
+from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple
 
 from cachetools import LRUCache
@@ -90,9 +90,10 @@ class UsageReader:
     def _sum(self, day: date, raws: list[bytes | None]) -> Tally:
         if kept := self._sums.get(day):
             parts, total, moves = kept.opened.copy(), kept.total, []
-            for at in compress(count(), map(ne, kept.raws, raws)):
-                old, parts[at] = parts.get(at) or opened(kept.raws[at]), opened(raws[at])
-                moves.append(old.differences(parts[at]))
+            for at, (was, now) in enumerate(zip(kept.raws, raws, strict=True)):
+                if was != now:
+                    old, parts[at] = parts.get(at) or opened(was), opened(now)
+                    moves.append(old.differences(parts[at]))
             if moves:
                 total = total.with_part(*map(Tally.sum, zip(*moves, strict=True)))
         else:
