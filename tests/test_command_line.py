@@ -1,8 +1,11 @@
-"""`--version`, and the ways to give `export` its month."""
+"""`--version`, the ways to give `export` its month, and output that must be whole."""
 
+import os
+import signal
 import subprocess
 import sys
 import tomllib
+from subprocess import PIPE
 
 import pytest
 
@@ -34,3 +37,16 @@ def test_version_is_that_of_the_distribution():
 def test_export_takes_one_month_as_an_argument_or_a_flag(month, code, words, tmp_path):
     exit_code, output = citygate("export", *month.split(), "--out", tmp_path)
     assert exit_code == code and words in output
+
+
+def test_long_output_is_whole_though_the_command_is_paused_while_it_waits_to_write():
+    """As after Ctrl-Z in a pager, with the setting that the Docker image has."""
+    code = "from citygate.cli import main; main.app = lambda **_: print('x' * 10**6); main.main()"
+    environment = os.environ | {"PYTHONUNBUFFERED": "1"}
+    with subprocess.Popen([sys.executable, "-c", code], stdout=PIPE, env=environment) as process:
+        first = process.stdout.read(1)
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+        process.send_signal(signal.SIGCONT)
+        assert len(first + process.stdout.read()) == 10**6 + 1
+    assert process.returncode == 0

@@ -39,7 +39,8 @@ def released(request, tmp_path):
     with tarfile.open(fileobj=BytesIO(done.stdout)) as archive:
         archive.extractall(tmp_path, filter="data")
     paths = (str(tmp_path / name) for name in ("services", "contracts"))
-    return {"variables": {"PYTHONPATH": os.pathsep.join(paths)}}
+    # Unbuffered, a release loses output if the machine is paused.
+    return {"variables": {"PYTHONPATH": os.pathsep.join(paths), "PYTHONUNBUFFERED": ""}}
 
 
 def standing(stack, **release):

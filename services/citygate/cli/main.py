@@ -4,7 +4,7 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
@@ -39,13 +39,21 @@ def _options(
     """The flags that come before any command."""
 
 
+def _dependable(stream: TextIO) -> TextIO:
+    if not isinstance(stream, io.TextIOWrapper):
+        return stream
+    if isinstance(stream.buffer, io.FileIO):
+        # With PYTHONUNBUFFERED, Python silently drops the rest of a write that a pause cuts short.
+        stream = open(stream.fileno(), "w", 1, stream.encoding, closefd=False)  # noqa: SIM115
+    # An id may hold any character, whatever the terminal can show.
+    stream.reconfigure(errors="backslashreplace")
+    return stream
+
+
 def main() -> None:
     # Arrow's own allocator keeps 50 MB that nothing else can use.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    for stream in (sys.stdout, sys.stderr):
-        # An id may hold any character, whatever the terminal can show.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = _dependable(sys.stdout), _dependable(sys.stderr)
     try:
         app(prog_name="citygate")
     except CitygateError as error:
