@@ -3,13 +3,12 @@
 from datetime import date, timedelta
 from decimal import Decimal
 
-import msgspec
 import pytest
 
 from citygate.rules.limits import MAX_DAILY_THERMS, MAX_LISTED
 from citygate.rules.lines import restate
 from citygate.rules.tally import Tally
-from citygate.store.tallies import decoded
+from citygate.store.tallies import decoded, encoded
 from citygate.tariffs.loading import shipped
 from tests import facts as f
 from tests.months import costs, settled_months
@@ -91,7 +90,7 @@ def test_an_entry_lists_only_so_many_nominations_and_counts_them_all():
 
 def test_a_stored_tally_holds_sums_past_64_bits():
     tally = Tally(accounts={"A": [1, 10**25 + 1]}, pool={3: 10**25 + 1})
-    assert decoded(msgspec.json.encode(tally)) == tally
+    assert decoded(encoded(tally)) == tally
 
 
 def test_a_trade_whose_instant_is_valid_only_in_its_own_zone_is_decided():

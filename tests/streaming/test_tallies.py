@@ -5,13 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from citygate.rules.tally import COLUMNS, Tally
-from citygate.store.tallies import compressed, decoded, opened
+from citygate.store.tallies import compressed, decoded, differences, encoded, pool_only, replaced
 
+# Each begins as another does, or looks like a part of a stored row.
+ACCOUNTS = st.sampled_from(["A", "AB", 'A",[1]]', "\N{LINE SEPARATOR}[0,"])
 POINTS = st.fixed_dictionaries(
-    {
-        point: st.none() | st.tuples(st.sampled_from("AB"), st.integers(1, 3), st.booleans())
-        for point in "1234"
-    }
+    {point: st.none() | st.tuples(ACCOUNTS, st.integers(1, 3), st.booleans()) for point in "1234"}
 )
 
 
@@ -27,22 +26,22 @@ def counted(points, only="1234"):
     return tally
 
 
-def stored(tally):
-    return msgspec.json.encode(tally)
+FORMS = st.sampled_from([encoded, msgspec.json.encode, lambda tally: compressed(encoded(tally))])
+"""Today's, format 1's, and an archived one."""
 
 
-@given(POINTS, POINTS, st.sets(st.sampled_from("1234")), st.sampled_from([bytes, compressed]))
-def test_a_stored_tally(before, others, changed, keep):
+@given(POINTS, POINTS, st.sets(st.sampled_from("1234")), FORMS)
+def test_a_stored_tally(before, others, changed, stored):
     after = before | {point: others[point] for point in changed}
-    tally = opened(keep(stored(counted(before))))
-    tally.replace(changed, counted(before, changed), counted(after, changed))
-    assert decoded(keep(stored(tally))) == counted(after)
+    raw = stored(counted(before))
+    assert pool_only(raw) == Tally(pool=counted(before).pool)
+    raw = replaced(raw, changed, counted(before, changed), counted(after, changed))
+    assert decoded(raw) == decoded(compressed(raw)) == counted(after)
 
 
-@given(POINTS, POINTS)
-def test_a_sum_of_shards(before, after):
-    old, new, other = counted(before, "12"), counted(after, "12"), counted(before, "34")
-    total = Tally.sum([old, other])
-    moved = total.with_part(*opened(stored(old)).differences(opened(stored(new))))
-    assert moved == Tally.sum([new, other])
-    assert total == Tally.sum([old, other]), "a day that was worked out from it may still be in use"
+@given(POINTS, POINTS, FORMS, FORMS)
+def test_a_sum_of_shards(before, after, stored_before, stored_after):
+    olds, news = ([counted(points, own) for own in ("1", "2", "34")] for points in (before, after))
+    total, raws = Tally.sum(olds), (map(stored_before, olds), map(stored_after, news))
+    assert total.moved(list(map(differences, *raws))) == Tally.sum(news)
+    assert total == Tally.sum(olds), "a day that was worked out from it may still be in use"

@@ -15,6 +15,7 @@ from citygate.rules.usage import count, days_near, days_touched
 from citygate.store.failures import reading
 from citygate.store.shards import ENROLLMENTS, Shard
 from citygate.store.state import State
+from citygate.store.tallies import replaced
 from citygate.store.usage import is_counted
 
 HISTORY = 121 * DAY
@@ -87,8 +88,7 @@ async def _retally(
             shard.expire(day, day)
         elif old != new:
             with reading("a day's tally"):
-                tallies[day].replace(touched[day], old, new)
-            shard.put_tally(day, tallies[day])
+                shard.put_tally(day, replaced(tallies[day], touched[day], old, new))
             room -= 1
 
 

@@ -1,7 +1,6 @@
 """Subtotals of a gas day's usage. They add and subtract, so a change costs only its own points."""
 
-from collections.abc import Collection, Iterable
-from heapq import nsmallest
+from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
 from operator import add, itemgetter, sub
 from typing import Any, Self
@@ -59,7 +58,7 @@ class Tally(Struct, array_like=True):
             groups = [own for key, own in self.examples.items() if key.startswith(prefix)]
         else:
             groups = [self.examples.get(f"{what}/{account_id}", {})]
-        return nsmallest(most, chain(*groups)) if most else sorted(chain(*groups))
+        return sorted(chain(*sorted(filter(None, groups), key=min)[:most]))[:most]
 
     def total(self, column: int) -> int:
         return sum(map(itemgetter(column), self.accounts.values()))
@@ -88,16 +87,17 @@ class Tally(Struct, array_like=True):
                 what, account_id = key.split("/", 1)
                 self.note(what, account_id, point, note)
 
-    def with_part(self, old: "Tally", new: "Tally") -> "Tally":
-        """A sum of tallies, once some rows of one of them have changed."""
-        total = Tally(*(dict[Any, Any](table) for table in astuple(self)))
-        total._move(old, -1)
-        total._move(new, 1)
-        for key in old.examples.keys() | new.examples.keys():
-            gone, noted = old.examples.get(key, ()), total.examples.pop(key, {})
-            kept = {point: note for point, note in noted.items() if point not in gone}
-            if noted := kept | new.examples.get(key, {}):
-                total.examples[key] = noted
+    def moved(self, parts: Sequence[tuple["Tally", "Tally"]]) -> "Tally":
+        """A sum of tallies, once some rows of some of them have changed from old to new."""
+        total = Tally(*(dict[Any, Any](table) for table in astuple(self))) if parts else self
+        for old, new in parts:
+            total._move(old, -1)
+            total._move(new, 1)
+            for key in old.examples.keys() | new.examples.keys():
+                gone, noted = old.examples.get(key, ()), total.examples.pop(key, {})
+                kept = {point: note for point, note in noted.items() if point not in gone}
+                if noted := kept | new.examples.get(key, {}):
+                    total.examples[key] = noted
         return total
 
     @classmethod

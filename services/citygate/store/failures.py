@@ -1,5 +1,6 @@
 """Redis's failures, and the store's damage, as sentences."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -61,5 +62,5 @@ def reading(what: str) -> Iterator[None]:
     """Around the decoding of stored values, so that damage is never blamed on a record."""
     try:
         yield
-    except (ValueError, TypeError, ArithmeticError, DecompressionError) as error:
+    except (ValueError, TypeError, ArithmeticError, DecompressionError, zlib.error) as error:
         raise _damaged(f"{what} that cannot be read ({error})") from None

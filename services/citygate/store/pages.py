@@ -6,6 +6,7 @@ cells as MessagePack. Ids have no control characters. The hash also holds `pages
 and `bytes`, their size before compression.
 """
 
+import struct
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from itertools import count, repeat
@@ -27,6 +28,17 @@ PAGE_BYTES = 1200
 
 _encode = msgspec.msgpack.Encoder().encode
 _UNDECODED = msgspec.msgpack.Decoder(list[msgspec.Raw])
+
+
+class _Pick(msgspec.Struct, array_like=True, gc=False):
+    """One cell of a page, after an array of those before it. The rest are skipped."""
+
+    before: msgspec.Raw
+    cell: msgspec.Raw
+
+
+_pick = msgspec.msgpack.Decoder(_Pick).decode
+_TWO_ARRAYS = struct.Struct(">BIBI")
 
 
 class Table(Generic[V]):
@@ -113,8 +125,8 @@ class Section(Generic[V]):
         self._count = self._bytes = 0
         self._ids: dict[int, bytes] = {}
         self._cells: dict[int, bytes] = {}
-        self._held: set[int] = set()
-        """Every page that holds one of the points."""
+        self._places: dict[str, tuple[int, int]] = {}
+        """Where among its page's cells each point's begins and ends."""
 
     def ask(self, plan: Plan) -> None:
         if self._points is None:
@@ -136,20 +148,16 @@ class Section(Generic[V]):
             number, page = int(reply[at]), bytes(lz4.decompress_block(reply[at + 1]))
             self._ids[number], _, self._cells[number] = page.partition(b"\0")
         found: dict[str, Cell[V]] = {}
-        raws: dict[int, list[msgspec.Raw]] = {}
         # Most reads are new, and searching a page's ids is far quicker than decoding it.
         for point, name, each in zip(self._points, self._names, self._hashes, strict=True):
             ids_of_page = self._ids.get(number := each % self._count, b"")
-            if name in ids_of_page and name in (names := ids_of_page.split(b"\n")):
-                if number not in raws:
-                    raws[number] = _UNDECODED.decode(_array(len(names) - 1, [self._cells[number]]))
-                found[point] = self._table.decode(raws[number][names.index(name)])
-        self._held = set(raws)
+            if name in ids_of_page and (at := (b"\n" + ids_of_page).find(b"\n%b\n" % name)) >= 0:
+                before, rest = ids_of_page.count(b"\n", 0, at), ids_of_page.count(b"\n", at)
+                picked = _pick(_TWO_ARRAYS.pack(0xDD, 1 + rest, 0xDD, before) + self._cells[number])
+                found[point] = self._table.decode(picked.cell)
+                start = len(picked.before) - _TWO_ARRAYS.size // 2
+                self._places[point] = start, start + len(picked.cell)
         return found
-
-    def _undecoded(self, numbers: Collection[int]) -> dict[str, Any]:
-        ids, cells = map(self._ids.__getitem__, numbers), map(self._cells.__getitem__, numbers)
-        return _decoded(ids, cells, _UNDECODED)
 
     def _changed(self, raws: Mapping[str, bytes], hashes: Iterable[int]) -> dict[int, bytes]:
         """The pages that these packed cells fall in, with them."""
@@ -158,13 +166,14 @@ class Section(Generic[V]):
         for each, point in zip(hashes, raws, strict=True):
             groups[each % total].append(point)
         for number, points in groups.items():
-            cells: Iterable[bytes] = map(raws.__getitem__, points)
-            if number in self._held:
-                both = self._undecoded([number]) | dict(zip(points, cells, strict=True))
-                points, cells, ids, packed = list(both), both.values(), b"", b""
-            else:
-                ids, packed = self._ids.get(number, b""), self._cells.get(number, b"")
-            pages[number] = b"".join((ids, "\n".join(points).encode(), b"\n\0", packed, *cells))
+            ids, packed = self._ids.get(number, b""), self._cells.get(number, b"")
+            if held := self._places.keys() & points:
+                for point in sorted(held, key=self._places.__getitem__, reverse=True):
+                    start, end = self._places[point]
+                    packed = b"".join((packed[:start], raws[point], packed[end:]))
+                points = [point for point in points if point not in held]
+            names = "\n".join((*points, "\0")).encode()
+            pages[number] = b"".join((ids, names, packed, *map(raws.__getitem__, points)))
         return pages
 
     async def write(
@@ -193,7 +202,7 @@ class Section(Generic[V]):
             size = len("\n".join(raws)) + sum(map(len, raws.values()))
         # The same hash chose the shard, so a factor in common would leave pages empty.
         self._count = next(n for n in count(size // PAGE_BYTES + 1) if gcd(n, shards) == 1)
-        self._ids, self._cells, self._held = {}, {}, set()
+        self._ids, self._cells, self._places = {}, {}, {}
         pages = self._changed(raws, _hashes(raws))
         self._store(plan, pages, sum(map(len, pages.values())))
 

@@ -22,7 +22,7 @@ from citygate.store.connection import Plan
 from citygate.store.failures import reading
 from citygate.store.pages import Section, Table, points_of
 from citygate.store.state import State, Store
-from citygate.store.tallies import StoredTally, compressed, decoded, opened
+from citygate.store.tallies import compressed, decoded, encoded
 
 V = TypeVar("V")
 
@@ -236,16 +236,19 @@ class Shard:
     async def tallies(self, days: Sequence[date]) -> dict[date, Tally]:
         return await self._tallies(days, decoded)
 
-    async def stored_tallies(self, days: Sequence[date]) -> dict[date, StoredTally]:
-        return await self._tallies(days, opened)
+    async def stored_tallies(self, days: Sequence[date]) -> dict[date, bytes]:
+        return await self._tallies(days, bytes)
 
     async def compress_tallies(self, days: Sequence[date]) -> None:
-        for day, raw in (await self._tallies(days, bytes)).items():
-            if (smaller := compressed(raw)) != raw:
+        for day, raw in (await self.stored_tallies(days)).items():
+            with reading("a day's tally"):
+                smaller = compressed(raw)
+            if smaller != raw:
                 self._plan.add("HSET", self._key, day.isoformat(), smaller)
 
-    def put_tally(self, day: date, tally: Tally | StoredTally) -> None:
-        self._plan.add("HSET", self._key, day.isoformat(), msgspec.json.encode(tally))
+    def put_tally(self, day: date, tally: Tally | bytes) -> None:
+        raw = encoded(tally) if isinstance(tally, Tally) else tally
+        self._plan.add("HSET", self._key, day.isoformat(), raw)
         self.meta.fresh.add(day.toordinal())
         self.unposted.add(day.toordinal())
 

@@ -1,84 +1,74 @@
-"""A shard's tally of a day as it is stored: JSON, which is compressed once the day is archived.
+"""A shard's tally of a day as it is stored: a newline, then a line of JSON for each row.
 
-A change touches a few of its rows, so the others are never decoded.
+A line is `[table, key, row]`. A change touches a few rows, so the others are never decoded. An
+archived tally is one JSON value, compressed. Format 1 kept that value as it is.
 """
 
+import re
 import zlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
+from typing import Any, Literal
 
 import msgspec
-from msgspec import Raw
+from msgspec.structs import astuple
 
 from citygate.rules.tally import Tally
 
-_TALLY = msgspec.json.Decoder(Tally)
-_encode = msgspec.json.Encoder().encode
-_rows = msgspec.json.Decoder(dict[str, Raw]).decode
-_NO_ROWS = Raw(b"{}")
-_TABLES = ("accounts", "to_scale", "examples")
+_POOL, _EXAMPLES = map(Tally.__struct_fields__.index, ("pool", "examples"))
+_POOL_LINES = re.compile(rb"\n(\[%d,.*)" % _POOL)
+_JSON = msgspec.json.Encoder()
+_ROWS = msgspec.json.Decoder(tuple[Literal[0, 1, 2, 3], str | int, Any])
 
 
-def compressed(raw: bytes) -> bytes:
-    return zlib.compress(raw, 9) if raw.startswith(b"[") else raw
+def _lines_of(tally: Tally) -> bytes:
+    tables = enumerate(astuple(tally))
+    return _JSON.encode_lines([(at, *row) for at, table in tables for row in table.items()])
 
 
-def _json(raw: bytes) -> bytes:
-    return raw if raw.startswith(b"[") else zlib.decompress(raw)
+def _tally_of(lines: Iterable[bytes]) -> Tally:
+    tables: list[dict[str | int, Any]] = [{}, {}, {}, {}]
+    for table, key, row in _ROWS.decode_lines(b"\n".join(lines)):
+        tables[table][key] = row
+    return msgspec.convert(tables, Tally)
+
+
+def encoded(tally: Tally) -> bytes:
+    return b"\n" + _lines_of(tally)
 
 
 def decoded(raw: bytes) -> Tally:
-    return _TALLY.decode(_json(raw))
+    if raw.startswith(b"\n"):
+        return _tally_of([raw])
+    return msgspec.json.decode(raw if raw.startswith(b"[") else zlib.decompress(raw), type=Tally)
 
 
-def _only(rows: Mapping[str, Raw], keys: Iterable[str]) -> Raw:
-    return Raw(_encode({key: rows[key] for key in keys if key in rows}))
+def compressed(raw: bytes) -> bytes:
+    return zlib.compress(_JSON.encode(decoded(raw)), 9) if raw[:1] in b"\n[" else raw
 
 
-def _changed(old: Raw, new: Raw) -> tuple[Raw, Raw]:
-    """The rows in which two tables differ, as each has them."""
-    if old == new:
-        return _NO_ROWS, _NO_ROWS
-    before, after = _rows(old), _rows(new)
-    keys = [key for key, row in after.items() if before.get(key) != row]
-    keys += before.keys() - after.keys()
-    return _only(before, keys), _only(after, keys)
+def _in_lines(raw: bytes | None) -> bytes:
+    return raw if raw and raw.startswith(b"\n") else encoded(decoded(raw) if raw else Tally())
 
 
-class StoredTally(msgspec.Struct, array_like=True):
-    accounts: Raw = _NO_ROWS
-    pool: dict[int, int] = {}
-    to_scale: Raw = _NO_ROWS
-    examples: Raw = _NO_ROWS
-
-    def _tally(self, accounts: Raw, to_scale: Raw, examples: Raw) -> Tally:
-        return _TALLY.decode(_encode((accounts, self.pool, to_scale, examples)))
-
-    def replace(self, points: Collection[str], before: Tally, after: Tally) -> None:
-        """As `Tally.replace` does."""
-        keys = {name: {*getattr(before, name), *getattr(after, name)} for name in _TABLES}
-        # A note on an odd read is not always brought up to date, so it may be in neither.
-        if b'"odd/"' in bytes(self.examples):
-            keys["examples"].add("odd/")
-        tables = {name: _rows(getattr(self, name)) if own else {} for name, own in keys.items()}
-        part = self._tally(*map(_only, tables.values(), keys.values()))
-        part.replace(points, before, after)
-        self.pool = part.pool
-        for name in filter(keys.get, _TABLES):
-            rows, moved = tables[name], getattr(part, name)
-            for key in keys[name] - moved.keys():
-                rows.pop(key, None)
-            setattr(self, name, Raw(_encode(rows | moved)))
-
-    def differences(self, new: "StoredTally") -> tuple[Tally, Tally]:
-        """The rows in which they differ, as this has them and as the other does."""
-        olds, news = zip(
-            *(_changed(getattr(self, n), getattr(new, n)) for n in _TABLES), strict=True
-        )
-        return self._tally(*olds), new._tally(*news)
+def pool_only(raw: bytes) -> Tally:
+    own = _tally_of(_POOL_LINES.findall(raw)) if raw.startswith(b"\n") else decoded(raw)
+    return Tally(pool=own.pool)
 
 
-_STORED = msgspec.json.Decoder(StoredTally)
+def replaced(raw: bytes, points: Collection[str], before: Tally, after: Tally) -> bytes:
+    """As `Tally.replace` does."""
+    keys = {(at, key) for t in (before, after) for at, own in enumerate(astuple(t)) for key in own}
+    # A note on an odd read is not always brought up to date, so it may be in neither.
+    heads = (b"\n%b," % _JSON.encode(key)[:-1] for key in keys | {(_EXAMPLES, "odd/")})
+    raw, end, moving, staying = _in_lines(raw), 0, [], []
+    for start in sorted(at for head in heads if (at := raw.find(head)) >= 0):
+        staying.append(raw[end:start])
+        moving.append(raw[start : (end := raw.index(b"\n", start + 1))])
+    (part := _tally_of(moving)).replace(points, before, after)
+    return b"".join((*staying, raw[end:], _lines_of(part)))
 
 
-def opened(raw: bytes | None) -> StoredTally:
-    return _STORED.decode(_json(raw)) if raw else StoredTally()
+def differences(old: bytes | None, new: bytes | None) -> tuple[Tally, Tally]:
+    """The rows in which they differ, as the one has them and as the other does."""
+    was, now = (set(_in_lines(raw).split(b"\n")) for raw in (old, new))
+    return _tally_of(was - now), _tally_of(now - was)

@@ -17,7 +17,7 @@ from citygate.rules.tally import Tally
 from citygate.store.failures import reading
 from citygate.store.shards import META, ShardMeta
 from citygate.store.state import State, Store
-from citygate.store.tallies import StoredTally, decoded, opened
+from citygate.store.tallies import decoded, differences, pool_only
 
 _CACHED_BYTES = 6 * 2**20
 """Of tallies as they are stored. Their sums take a few times as much again."""
@@ -71,8 +71,6 @@ def uncounted(
 class _Sum(NamedTuple):
     raws: list[bytes | None]
     """By shard."""
-    opened: dict[int, StoredTally]
-    """Those of them that have changed, and so may well again."""
     total: Tally
 
     @property
@@ -89,16 +87,11 @@ class UsageReader:
 
     def _sum(self, day: date, raws: list[bytes | None]) -> Tally:
         if kept := self._sums.get(day):
-            parts, total, moves = kept.opened.copy(), kept.total, []
-            for at, (was, now) in enumerate(zip(kept.raws, raws, strict=True)):
-                if was != now:
-                    old, parts[at] = parts.get(at) or opened(was), opened(now)
-                    moves.append(old.differences(parts[at]))
-            if moves:
-                total = total.with_part(*map(Tally.sum, zip(*moves, strict=True)))
+            pairs = zip(kept.raws, raws, strict=True)
+            total = kept.total.moved([differences(was, now) for was, now in pairs if was != now])
         else:
-            parts, total = {}, Tally.sum(map(decoded, filter(None, raws)))
-        self._sums[day] = _Sum(raws, parts, total)
+            total = Tally.sum(map(decoded, filter(None, raws)))
+        self._sums[day] = _Sum(raws, total)
         return total
 
     async def read(
@@ -129,7 +122,7 @@ class UsageReader:
                 if at <= len(days) and (even_pending or day not in pending):
                     tallies[day] = self._sum(day, raws)
                 else:
-                    tallies[day] = Tally.sum(Tally(pool=opened(raw).pool) for raw in raws)
+                    tallies[day] = Tally.sum(map(pool_only, filter(None, raws)))
         frozen = dict(chain.from_iterable(frozen_days(meta, span).items() for meta in metas))
         known = frozenset(chain.from_iterable(meta.accounts for meta in metas))
         return Usage(tallies, pending, known, uncounted(days, tallies, frozen))
