@@ -30,12 +30,18 @@ Waits = dict[str, list[Waiting]]
 
 @router.job
 async def cash_out_marked_days(worker: Worker) -> None:
-    state = await worker.system.store.state(worker.name)
-    if len(queue := state.queues[worker.name]) > 1:
-        accounts = len((await worker.system.usage.read(state, [])).known_accounts)
-    else:
-        accounts = len(queue)
-    for days in _steps(state, max(_ACCOUNT_DAYS_PER_STEP // (accounts + 1), 1)):
+    system = worker.system
+    # Beside the next batch of reads, the money that has waited longest would take twice as long.
+    async with system.right_of_way:
+        state = await system.store.state(worker.name)
+        if len(queue := state.queues[worker.name]) > 1:
+            accounts = len((await system.usage.read(state, [])).known_accounts)
+        else:
+            accounts = len(queue)
+        steps = _steps(state, max(_ACCOUNT_DAYS_PER_STEP // (accounts + 1), 1))
+        if first := next(steps, None):
+            await _cash_out(worker, first)
+    for days in steps:
         await _cash_out(worker, days)
 
 

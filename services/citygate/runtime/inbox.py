@@ -1,7 +1,6 @@
 """A service's subscription: its input topics, and the notices that wake it."""
 
 import asyncio
-from functools import partial
 
 from citygate.messaging.kafka import Batch, Offsets
 from citygate.messaging.layout import notices
@@ -60,7 +59,13 @@ async def stay_subscribed(router: Router, worker: Worker, joined: asyncio.Event)
     if topics := [*router.subscribers, *([notices(router.name)] if router.jobs else [])]:
         inbox = Inbox(router, worker, await system.store.offsets())
         subscription = Subscription(system.kafka, router.name, topics)
+
+        async def deliver() -> None:
+            async with system.right_of_way:
+                pass
+            await subscription.deliver(inbox.take)
+
         async with subscription.running():
             joined.set()
-            await repeat(partial(subscription.deliver, inbox.take), subscription.arrived)
+            await repeat(deliver, subscription.arrived)
     joined.set()

@@ -36,6 +36,8 @@ class System:
         self.usage = UsageReader(store)
         self.days: LRUCache[date, Day] = LRUCache(_ACCOUNT_DAYS_KEPT, _size)
         """As they were last calculated."""
+        self.right_of_way = asyncio.Lock()
+        """While it is held, the process starts on no new input."""
         self.last_journal: Journal | None = None
         self._reading = asyncio.Lock()
         self.nearby: dict[str, Worker] = {}
