@@ -2,6 +2,8 @@
 PYTHON ?= python3.13 python3.12 python3.11 python3 python
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# pip compiles nothing of an editable install, and some machines never cache bytecode by themselves.
+COMPILE := $(BIN)/python -m compileall -q contracts services
 RUNTIME := .venv/.runtime-installed
 DEV := .venv/.dev-installed
 
@@ -56,9 +58,11 @@ $(BIN)/python:
 $(RUNTIME): pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Citygate into .venv."
 	@$(INSTALL) -e .
+	@$(COMPILE)
 	@touch $@
 
 $(DEV): pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Citygate and its development tools into .venv."
 	@$(INSTALL) -e '.[dev]'
+	@$(COMPILE)
 	@touch $@ $(RUNTIME)
