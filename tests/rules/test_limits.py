@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from decimal import Decimal
 
+import msgspec
 import pytest
 
 from citygate.rules.limits import MAX_DAILY_THERMS, MAX_LISTED
@@ -91,6 +92,7 @@ def test_an_entry_lists_only_so_many_nominations_and_counts_them_all():
 def test_a_stored_tally_holds_sums_past_64_bits():
     tally = Tally(accounts={"A": [1, 10**25 + 1]}, pool={3: 10**25 + 1})
     assert decoded(encoded(tally)) == tally
+    assert decoded(msgspec.json.encode(tally)) == tally
 
 
 def test_a_trade_whose_instant_is_valid_only_in_its_own_zone_is_decided():
