@@ -29,7 +29,9 @@ class Streaming:
         self.stack, self.facts, self.seconds = stack, facts, {}
         messages = jumbled(facts.messages, facts.random)
         self._parts = [messages[part::parts] for part in range(parts)]
-        self._producer = stack.producer(**{"enable.idempotence": True, "socket.timeout.ms": 5000})
+        self._producer = stack.producer(
+            **{"enable.idempotence": True, "max.in.flight": 1, "socket.timeout.ms": 5000}
+        )
 
     def send(self):
         self.stack.publish(self._parts.pop(), self._producer)

@@ -6,12 +6,15 @@ import subprocess
 from base64 import b64decode
 from functools import cached_property
 
+from aiokafka.protocol.offset import OffsetRequest
 from confluent_kafka.admin import NewPartitions, NewTopic
 
 from citygate.local.jars import find_java, kafka_jars
 from citygate.local.kafka import LocalKafka
 from citygate.local.ports import free_port
+from citygate.messaging.kafka import Kafka
 from citygate.messaging.layout import PLANS, REQUIRED
+from citygate.messaging.topic_setup import ensure_topics
 from tests import facts as f
 from tests.months import Generated, ledger_of
 from tests.stack import LEDGERS, eventually
@@ -193,3 +196,16 @@ async def test_a_line_that_is_already_split_is_verified_and_rebuilt_whole(new_st
     await stack.settled()
     assert len(stack.raw("gas.settlements")) == 3
     assert "all agree" in stack.cli("verify")
+
+
+async def test_topics_count_as_made_only_once_every_partition_takes_requests(
+    stacks, durable_kafka, redis_url
+):
+    """A producer whose first batch is turned away, and whose next is taken, can lose the first."""
+    stack = stacks(durable_kafka.address, redis_url, partitions=60)
+    async with Kafka.connect(stack.settings) as kafka:
+        await ensure_topics(kafka, [topic := "gas.meter-reads"])
+        latest = OffsetRequest(-1, 0, [(stack.prefix + topic, [(n, -1) for n in range(60)])])
+        (broker,) = kafka.brokers.live.values()
+        ((_, partitions),) = (await kafka.brokers.send(broker, latest)).topics
+    assert [error for _, error, *_ in partitions] == [0] * 60

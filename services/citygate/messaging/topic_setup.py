@@ -140,6 +140,7 @@ async def ensure_topics(kafka: Kafka, names: Collection[str] = REQUIRED) -> None
         async with asyncio.timeout(DEADLINE_SECONDS):
             while True:
                 with suppress(UnreachableError):
-                    await kafka.leaders(missing)
+                    # A leader is named before it takes requests, so each is asked something.
+                    await kafka.starts(missing)
                     return
                 await asyncio.sleep(0.05)
