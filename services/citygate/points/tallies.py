@@ -15,7 +15,7 @@ from citygate.rules.usage import count, days_near, days_touched
 from citygate.store.failures import reading
 from citygate.store.shards import ENROLLMENTS, Shard
 from citygate.store.state import State
-from citygate.store.tallies import replaced
+from citygate.store.tallies import encoded, replaced
 from citygate.store.usage import is_counted
 
 HISTORY = 121 * DAY
@@ -215,8 +215,8 @@ async def recount(shard: Shard, days: Sequence[date]) -> None:
         except ArchivedError as error:
             shard.freeze(day, error.month)
             if day >= books.first_gas_day and not await shard.tallies([day]):
-                shard.put_tally(day, _points_only(roster, day))
+                shard.put_tally(day, encoded(_points_only(roster, day)))
         else:
             shard.thaw(day)
-            shard.put_tally(day, tally)
+            shard.put_tally(day, encoded(tally))
         stored.forget_oldest()

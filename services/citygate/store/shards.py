@@ -22,7 +22,7 @@ from citygate.store.connection import Plan
 from citygate.store.failures import reading
 from citygate.store.pages import Section, Table, points_of
 from citygate.store.state import State, Store
-from citygate.store.tallies import compressed, decoded, encoded
+from citygate.store.tallies import compressed, decoded
 
 V = TypeVar("V")
 
@@ -246,8 +246,7 @@ class Shard:
             if smaller != raw:
                 self._plan.add("HSET", self._key, day.isoformat(), smaller)
 
-    def put_tally(self, day: date, tally: Tally | bytes) -> None:
-        raw = encoded(tally) if isinstance(tally, Tally) else tally
+    def put_tally(self, day: date, raw: bytes) -> None:
         self._plan.add("HSET", self._key, day.isoformat(), raw)
         self.meta.fresh.add(day.toordinal())
         self.unposted.add(day.toordinal())
