@@ -3,10 +3,15 @@
 import json
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from functools import partial
 
 import pytest
 
+from citygate.apps.fees import charge_fees
 from citygate.local.ports import free_port
+from citygate.operations.registry import SERVICES
+from citygate.runtime.startup import connected
+from citygate.runtime.system import Worker
 from tests import facts as f
 from tests.desk import pool
 from tests.months import costs, ledger_of, settled_months
@@ -89,6 +94,36 @@ async def test_small_steps_add_up_from_the_last_approval_even_across_a_rebuild(r
     services = stack.start(review_limit=130)
     await stack.settled()
     assert len(amounts(stack)) == 5 and "the books have off" in services.log.read_text()
+
+
+async def test_what_waits_follows_a_fee_that_was_booked_while_its_day_was_judged_again(
+    new_stack, durable_kafka
+):
+    stack = await new_stack(first_gas_day=f.day(2), review_limit=60)
+    stack.start(*SERVICES.keys() - {"fees"})
+    fees, line = stack.start("fees"), "special_read_fee/A/2024-01-02"
+    await stack.feed([*pool.opening(), *pool.days(2)], f.booked(2))
+    fees.terminate()
+    fees.wait()
+    stack.publish([f.enroll("silent-1")])
+    views = partial(stack.latest, "gas.cashouts", "account_id", "gas_day")
+    await eventually(lambda: views()["A", f.day(2)]["estimated_points"], "the silent point")
+
+    async with connected(stack.settings) as system:
+        commit = system.commit
+
+        async def overtaken(write):
+            stack.publish([f.enroll("silent-2"), f.enroll("silent-3")])
+            await eventually(lambda: line in pool.waiting(stack), "the larger fee to wait")
+            return await commit(write)
+
+        system.commit = overtaken
+        await charge_fees(Worker(system, "fees"))
+    stack.start("fees")
+    await stack.settled()
+    assert amounts(stack) == [(f"{line}/1", "25.00")]
+    item = pool.waiting(stack)[line]
+    assert (item["amount"], item["booked_amount"]) == ("75.00", "25.00")
 
 
 async def test_a_dead_read_feed_holds_its_day_and_late_reads_leave_the_fees_waiting(reviewed):

@@ -44,7 +44,9 @@ async def _charge_month(worker: Worker, month: str) -> None:
             reference, held_for = replace(facts, uncounted=uncounted), in_review.get(str(day), "")
             fees = fees_of_day(day, accounts, reference, books)
             verdict = await desk.of_fees(day, accounts, fees[0], reference, KINDS, held_for)
-            await _book(worker, step, str(day), fees, reference, verdict)
+            if await _book(worker, step, str(day), fees, reference, verdict) and desk.is_on:
+                # The cashout service lists what waits, and may have just done so without these.
+                step.write.mark_days("cashout", day, day)
             cause = cause or verdict.cause
     found = await results.of_month(store, month)
     reference = replace(facts, uncounted=found.uncounted)
@@ -59,8 +61,10 @@ async def _charge_month(worker: Worker, month: str) -> None:
 
 async def _book(
     worker: Worker, step: Step, period: str, fees: Outcome, reference: Reference, verdict: Verdict
-) -> None:
+) -> int:
+    """Returns how many entries it took."""
     lines, raised = fees
     entries = await ledger.book(step, lines, [period], KINDS, reference, verdict.cleared)
     worker.counts.update(entries=entries)
     await alerts.reconcile(step, [alerts.fee_scope(period)], raised)
+    return entries
