@@ -232,3 +232,31 @@ async def test_history_is_loaded_under_a_manual_clock_and_then_the_wall_takes_ov
     assert json.loads(stack.cli("status", "--json"))["clock_mode"] == "wall"
     assert {entry["revision"] for entry in stack.entries()} == {1}
     assert "start in the past" not in stack.logs()
+
+
+@pytest.mark.parametrize(("limit", "waits"), [(None, False), (5000, False), (60, True)])
+async def test_a_later_booking_time_takes_back_a_booked_day(reviewed, tmp_path, limit, waits):
+    stack = await reviewed(review_limit=None)
+    silent = f.enroll("silent")
+    await stack.feed([*f.worked_example(), silent], f.booked(2))
+    booked = stack.ledger()
+    assert {kind for kind, _, _ in booked} == {"daily_cashout", "special_read_fee"}
+    stack.cli("review", "--limit", limit or "off")
+    (path := tmp_path / "later.yaml").write_text(
+        "name: Later\nbased_on: rge\nvalues:\n  booking_time:\n"
+        '    {from: 2012-09-01, assumed: x, value: {days_after: 2, at: "09:00"}}\n'
+    )
+    stack.cli("tariff", "apply", path, "--yes")
+    await stack.settled()
+    if waits:
+        assert stack.ledger() == booked
+        shown = {name: item["amount"] for name, item in pool.waiting(stack).items()}
+        assert shown == {"/".join(line): "0.00" for line in booked}
+        assert "2 waiting for review; all agree" in stack.cli("verify")
+        stack.cli("review", "--approve", "all")
+        await stack.settled()
+    assert not stack.ledger() and not pool.waiting(stack)
+
+    stack.cli("review", "--limit", "off")
+    await stack.feed([], f.booked(2) + timedelta(hours=20))
+    assert stack.ledger() == booked

@@ -271,7 +271,7 @@ class Trial(ConsoleSteps):
                 shown = Decimal(view["usage_therms"]), view["estimated_points"], view["status"]
                 status = (
                     "held"
-                    if f"daily_cashout/{day.account_id}/{day.gas_day}" in items
+                    if day.booked and f"daily_cashout/{day.account_id}/{day.gas_day}" in items
                     else day.status
                 )
                 assert shown == (day.usage_therms, day.estimated_points, status), (view, day)

@@ -82,7 +82,7 @@ async def _cash_out(worker: Worker, marked: Sequence[date]) -> None:
         balances = monthly_balances(so_far.totals.values(), decisions.values())
         await results.publish_balances(step, month, balances)
         await _raise_alerts(step, days)
-        _pass_on(step, month, days)
+        await _pass_on(step, month, days)
         worker.counts.update(days=len(days), entries=entries)
     await step.finish(map(str, done))
 
@@ -134,12 +134,15 @@ async def _raise_alerts(step: Step, days: Sequence[Day]) -> None:
     await alerts.reconcile(step, scopes, raised)
 
 
-def _pass_on(step: Step, month: str, days: Sequence[Day]) -> None:
+async def _pass_on(step: Step, month: str, days: Sequence[Day]) -> None:
     """Fees and the month-end rest on booked days, and a new account may bear on some."""
     for day in days:
         step.write.note_strangers(day.gas_day, any_named=day.names_strangers)
-    if booked := [str(day.gas_day) for day in days if day.booked]:
+    # A tariff that puts off the booking leaves lines to take back, of a day or of its month.
+    early = [str(day.gas_day) for day in days if not day.booked]
+    was_booked = bool(early) and any(await ledger.stored_lines(step.store, [month, *early]))
+    if booked := [str(day.gas_day) for day in days if day.booked or was_booked]:
         step.write.mark("fees", *booked)
         step.write.note_change(month)
-    if step.state.books.is_month_booked(month):
+    if was_booked or step.state.books.is_month_booked(month):
         step.write.mark("settlement", month)

@@ -39,8 +39,10 @@ async def _charge_month(worker: Worker, month: str) -> None:
     desk, cause = Review(store, state), ""
     for day in sorted(map(date.fromisoformat, marks)):
         accounts, is_whole, uncounted, in_review = await results.of_day(store, day)
-        # A day that is being rewritten is marked again once it is whole.
-        if is_whole and day >= books.first_gas_day:
+        # A day that is being rewritten is marked again once it is whole. So is one that is no
+        # longer booked, once the cashout service has judged it.
+        judged = books.tariff.is_booked(day, books.now) or str(day) not in state.queues["cashout"]
+        if is_whole and judged and day >= books.first_gas_day:
             reference, held_for = replace(facts, uncounted=uncounted), in_review.get(str(day), "")
             fees = fees_of_day(day, accounts, reference, books)
             verdict = await desk.of_fees(day, accounts, fees[0], reference, KINDS, held_for)

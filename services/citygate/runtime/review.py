@@ -75,11 +75,12 @@ class Review:
 
     async def of_day(self, day: Day) -> Verdict:
         on, reference = day.gas_day, day.reference
-        if not self.is_on or not day.booked or day.waits_for:
+        if not self.is_on or day.waits_for:
             return Verdict()
         lines = [*day.lines, *fees_of_day(on, day.accounts, reference, self._state.books)[0]]
         changes = await review.changes(self._store, self._state, lines, str(on), reference)
-        if (known := await self._known_gaps(on)) is None:
+        # A day that is not booked has changes only if a new tariff has put off its booking.
+        if not day.booked or (known := await self._known_gaps(on)) is None:
             return self._verdict(changes, "")
         dead = dead_feeds(day, self._controls, known)
         late = late_feed(day.accounts, self._controls, known)
