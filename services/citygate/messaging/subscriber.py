@@ -28,6 +28,9 @@ Receiver = Callable[[Batch, int], Awaitable[Collection[str]]]
 """Takes a batch, and how many more records wait. Returns the topics that it has not all stored."""
 
 _BATCH_BYTES = 16 * 2**20
+_LONGEST_STALL_MS = 450
+"""If an empty fetch ends just as aiokafka wakes for another cause, it asks for no more until this
+has passed. So an idle fetcher must wake often, and not just as its fetch is due to end."""
 _MECHANISMS = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
 
 
@@ -91,8 +94,7 @@ class Subscription:
             isolation_level="read_committed",
             ack_policy=AckPolicy.MANUAL,
             fetch_max_wait_ms=_fetch_wait_ms(kafka, topics),
-            # An idle fetcher would otherwise wake five times a second.
-            consumer_timeout_ms=10_000,
+            consumer_timeout_ms=_LONGEST_STALL_MS,
             session_timeout_ms=settings.session_timeout_ms,
             heartbeat_interval_ms=settings.session_timeout_ms // 4,
             no_reply=True,
