@@ -89,6 +89,7 @@ services:
       --appendonly, "yes",
       --appendfsync, always,
       --maxmemory-policy, noeviction,
+      --rdbcompression, "no",
       --save, "",
     ]
     healthcheck:

@@ -17,6 +17,8 @@ CONFIG = {
     "appendonly": "yes",
     "appendfsync": "always",
     "maxmemory-policy": "noeviction",
+    # Reads are stored compressed, and trying again would take most of each rewrite of the log.
+    "rdbcompression": "no",
     "save": "",
 }
 
