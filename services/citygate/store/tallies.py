@@ -1,7 +1,8 @@
-"""A shard's tally of a day as it is stored: a newline, then a line of JSON for each row.
+"""A shard's tally of a day as it is stored: `L`, then an LZ4 block of lines of JSON.
 
-A line is `[table, key, row]`. A change touches a few rows, so the others are never decoded. An
-archived tally is one JSON value, compressed. Format 1 kept that value as it is.
+A line is `[table, key, row]`, with a newline on either side. A change touches a few rows, so the
+others are never decoded. An archived tally is one JSON value under zlib, which is smaller and
+slower. Format 1 kept that value as it is.
 """
 
 import re
@@ -10,10 +11,12 @@ from collections.abc import Collection, Iterable
 from typing import Any, Literal
 
 import msgspec
+from cramjam import lz4
 from msgspec.structs import astuple
 
 from citygate.rules.tally import Tally
 
+_IN_LINES, _PLAIN = b"L", b"["
 _POOL, _EXAMPLES = map(Tally.__struct_fields__.index, ("pool", "examples"))
 _POOL_LINES = re.compile(rb"\n(\[%d,.*)" % _POOL)
 _JSON = msgspec.json.Encoder()
@@ -32,26 +35,34 @@ def _tally_of(lines: Iterable[bytes]) -> Tally:
     return msgspec.convert(tables, Tally)
 
 
-def encoded(tally: Tally) -> bytes:
-    return b"\n" + _lines_of(tally)
-
-
-def decoded(raw: bytes) -> Tally:
-    if raw.startswith(b"\n"):
-        return _tally_of([raw])
-    return msgspec.json.decode(raw if raw.startswith(b"[") else zlib.decompress(raw), type=Tally)
-
-
-def compressed(raw: bytes) -> bytes:
-    return zlib.compress(_JSON.encode(decoded(raw)), 9) if raw[:1] in b"\n[" else raw
+def _stored(lines: bytes) -> bytes:
+    return _IN_LINES + lz4.compress_block(lines)
 
 
 def _in_lines(raw: bytes | None) -> bytes:
-    return raw if raw and raw.startswith(b"\n") else encoded(decoded(raw) if raw else Tally())
+    if raw and raw.startswith(_IN_LINES):
+        return bytes(lz4.decompress_block(raw[1:]))
+    return b"\n" + _lines_of(decoded(raw) if raw else Tally())
+
+
+def encoded(tally: Tally) -> bytes:
+    return _stored(b"\n" + _lines_of(tally))
+
+
+def decoded(raw: bytes) -> Tally:
+    if raw.startswith(_IN_LINES):
+        return _tally_of([_in_lines(raw)])
+    return msgspec.json.decode(raw if raw.startswith(_PLAIN) else zlib.decompress(raw), type=Tally)
+
+
+def compressed(raw: bytes) -> bytes:
+    is_archived = not raw.startswith((_IN_LINES, _PLAIN))
+    return raw if is_archived else zlib.compress(_JSON.encode(decoded(raw)), 9)
 
 
 def pool_only(raw: bytes) -> Tally:
-    own = _tally_of(_POOL_LINES.findall(raw)) if raw.startswith(b"\n") else decoded(raw)
+    in_lines = raw.startswith(_IN_LINES)
+    own = _tally_of(_POOL_LINES.findall(_in_lines(raw))) if in_lines else decoded(raw)
     return Tally(pool=own.pool)
 
 
@@ -65,7 +76,7 @@ def replaced(raw: bytes, points: Collection[str], before: Tally, after: Tally) -
         staying.append(raw[end:start])
         moving.append(raw[start : (end := raw.index(b"\n", start + 1))])
     (part := _tally_of(moving)).replace(points, before, after)
-    return b"".join((*staying, raw[end:], _lines_of(part)))
+    return _stored(b"".join((*staying, raw[end:], _lines_of(part))))
 
 
 def differences(old: bytes | None, new: bytes | None) -> tuple[Tally, Tally]:
