@@ -66,11 +66,9 @@ async def _cash_out(worker: Worker, marked: Sequence[date]) -> None:
     step = worker.step(state, (queue[str(day)] for day in done))
     if ready := [day for day in done if day >= books.first_gas_day]:
         month, known = month_of(ready[0]), usage.known_accounts
-        reference, so_far, decisions, _ = await asyncio.gather(
+        reference, _ = await asyncio.gather(
             system.facts.reference(month, books.tariff, usage.uncounted, ready, known),
-            results.of_month(system.store, month),
-            ledger.decisions(system.store, month),
-            packs.read_ahead(step, _keys(step, month, ready)),
+            packs.read_ahead(step, ledger.keys_to_book(step, map(str, ready))),
         )
         days = [
             Day(day, usage.tallies, reference, books.tariff, books.now, system.days.get(day))
@@ -78,23 +76,13 @@ async def _cash_out(worker: Worker, marked: Sequence[date]) -> None:
         ]
         system.days.update({day.gas_day: day for day in days})
         entries, waiting = await _book(step, days, reference)
-        await _publish_days(step, days, so_far, waiting)
-        balances = monthly_balances(so_far.totals.values(), decisions.values())
-        await results.publish_balances(step, month, balances)
-        await _raise_alerts(step, days)
+        if entries:
+            # The relay sends the money while the rest is written up.
+            await step.flush()
+        await _write_up(step, month, days, waiting)
         await _pass_on(step, month, days)
         worker.counts.update(days=len(days), entries=entries)
     await step.finish(map(str, done))
-
-
-def _keys(step: Step, month: str, days: Sequence[date]) -> list[str]:
-    """Of what the step compares its results with."""
-    scopes = [alerts.OUTAGES, *(alerts.cashout_scope(str(day)) for day in days)]
-    return [
-        *(key for day in days for key in ledger.keys_to_book(step, str(day))),
-        *results.keys_to_publish(step.store, month, days),
-        *(alerts.key_of(step.store, scope) for scope in scopes),
-    ]
 
 
 async def _book(step: Step, days: Sequence[Day], reference: Reference) -> tuple[int, Waits]:
@@ -114,20 +102,34 @@ async def _book(step: Step, days: Sequence[Day], reference: Reference) -> tuple[
     return entries, waiting
 
 
-async def _publish_days(
-    step: Step, days: Sequence[Day], so_far: results.MonthResults, waiting: Waits
-) -> None:
+async def _write_up(step: Step, month: str, days: Sequence[Day], waiting: Waits) -> None:
+    """The days' results and alerts, and the month's balances."""
+    store, gas_days = step.store, [day.gas_day for day in days]
+    scopes = [alerts.OUTAGES, *(alerts.cashout_scope(str(day)) for day in gas_days)]
+    keys = [alerts.key_of(store, scope) for scope in scopes]
+    so_far, decisions, _ = await asyncio.gather(
+        results.of_month(store, month),
+        ledger.decisions(store, month),
+        packs.read_ahead(step, keys + results.keys_to_publish(store, month, gas_days)),
+    )
     for day in days:
+        # Nothing else here gives a turn to the relay, or to the fetching of the next reads.
+        await asyncio.sleep(0)
         await results.publish_day(step, day, so_far.totals, waiting[period := str(day.gas_day)])
         if period in so_far.in_review or (period in so_far.uncounted and not day.waits_for):
             step.write.mark("settlement", TRADES)
+    balances = monthly_balances(so_far.totals.values(), decisions.values())
+    await results.publish_balances(step, month, balances)
+    await _raise_alerts(step, days)
 
 
 async def _raise_alerts(step: Step, days: Sequence[Day]) -> None:
     tariff, now = step.state.books.tariff, step.state.books.now
     scopes = [alerts.cashout_scope(str(day.gas_day)) for day in days]
-    raised = [alert for day in days for alert in alerts_of_day(day, step.state.books)]
+    raised = []
     for day in days:
+        await asyncio.sleep(0)
+        raised += alerts_of_day(day, step.state.books)
         if now and day.gas_day == tariff.last_booked_day(now) and not day.waits_for:
             scopes.append(alerts.OUTAGES)
             raised += outage_alerts(day)

@@ -65,9 +65,12 @@ def emit_entry(write: Write, entry: LedgerEntry, raw: bytes) -> None:
     emit(write, service_of(entry.kind), topic, entry.account_id, raw, entry.line_id)
 
 
-def keys_to_book(step: Step, period: str) -> list[str]:
+def keys_to_book(step: Step, periods: Iterable[str]) -> list[str]:
     """The hashes that `book` reads."""
-    return [step.store.key("lines", period), HELD.key(step.store, f"{step.service}/{period}")]
+    store, keys = step.store, []
+    for period in periods:
+        keys += [store.key("lines", period), HELD.key(store, f"{step.service}/{period}")]
+    return keys
 
 
 async def book(
