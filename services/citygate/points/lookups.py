@@ -26,9 +26,9 @@ class StoredReads:
         """A point with no reads is here too, with an empty cell."""
 
     def _lacks(self, day: date, points: Collection[str] | None) -> bool:
-        if day in self._whole or not self._shard.has(READS, day.isoformat()):
+        if points is not None and all(map(self._some.get(day, {}).__contains__, points)):
             return False
-        return points is None or not all(map(self._some.get(day, {}).__contains__, points))
+        return day not in self._whole and self._shard.has(READS, day.isoformat())
 
     def know(self, day: date, points: Iterable[str], cells: Mapping[str, Reads]) -> None:
         """What is stored of these points."""

@@ -90,6 +90,13 @@ def is_cashed_out(
     )
 
 
+def _deliveries(nominations: Mapping[str, list[Nomination]], terms: Terms) -> dict[str, Decimal]:
+    return {
+        account_id: sum((delivered_therms(each, terms) for each in own), NO_THERMS)
+        for account_id, own in nominations.items()
+    }
+
+
 class _Result(NamedTuple):
     position: Position
     account: AccountDay
@@ -129,6 +136,9 @@ class Day:
             earlier = None
         self.nominations: dict[str, list[Nomination]] = (
             earlier.nominations if earlier else latest_cycles(given or ())
+        )
+        self._delivered: dict[str, Decimal] = (
+            earlier._delivered if earlier else _deliveries(self.nominations, self.terms)
         )
 
         present = self.tally.accounts.keys() | (self.nominations.keys() & reference.known_accounts)
@@ -190,7 +200,7 @@ class Day:
         surcharged = from_millitherms(row[t.SURCHARGED] + scaled_surcharged)
         adjusted = terms.rounding.therms(usage, terms.factor_of_adjustment)
         nominations = self.nominations.get(account_id, ())
-        delivered = sum((delivered_therms(each, terms) for each in nominations), NO_THERMS)
+        delivered = self._delivered.get(account_id, NO_THERMS)
         base = adjusted if terms.tier_basis == "usage" else delivered
         return Position(
             account_id=account_id,

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, MutableMapping
-from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
@@ -41,9 +40,11 @@ def _usual(reads: Mapping[str, Reads], points: list[str], deadline: int) -> list
 
 def _unusual_places(usage: list[int]) -> Iterator[int]:
     at = -1
-    with suppress(ValueError):
+    try:
         while True:
             yield (at := usage.index(UNUSUAL, at + 1))
+    except ValueError:
+        return
 
 
 @lru_cache(maxsize=1000)
