@@ -4,8 +4,6 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import asynccontextmanager, suppress
-from itertools import chain, groupby
-from operator import attrgetter
 from typing import Any
 
 from aiokafka import TopicPartition, errors
@@ -126,12 +124,11 @@ class Subscription:
             # To take more after a failure would be to record offsets past what was missed.
             await asyncio.Future()
         more = await self._subscriber.consumer.getmany(max_records=BATCH_RECORDS // 8)
-        records = list(chain(body, *more.values()))
-        for (topic, number), group in groupby(records, attrgetter("topic", "partition")):
-            own = self._batch.setdefault(self._kafka.unprefixed(topic), [])
-            own.extend(group)
-            self._ends[TopicPartition(topic, number)] = own[-1].offset + 1
-        self._bytes += sum([len(record.value) for record in records if record.value])
+        for records in (body, *more.values()):
+            last = records[-1]
+            self._batch.setdefault(self._kafka.unprefixed(last.topic), []).extend(records)
+            self._ends[TopicPartition(last.topic, last.partition)] = last.offset + 1
+            self._bytes += sum([len(record.value) for record in records if record.value])
         self.arrived.set()
         if sum(map(len, self._batch.values())) >= BATCH_RECORDS or self._bytes > _BATCH_BYTES:
             self._taken.clear()
