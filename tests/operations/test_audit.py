@@ -5,6 +5,8 @@ from decimal import Decimal
 
 import pytest
 
+from citygate.rules.tally import USAGE
+from citygate.store import tallies
 from tests import facts as f
 from tests.months import costs
 from tests.stack import eventually
@@ -33,7 +35,9 @@ def audits(stack):
 
 async def test_a_wrong_daily_total_is_found_unasked_and_repaired_with_one_entry(stack):
     store, key = stack.store(), stack.shard_key("1")
-    store.hset(key, "2024-01-02", store.hget(key, "2024-01-02").replace(b"10000000", b"11000000"))
+    tally = tallies.decoded(store.hget(key, "2024-01-02"))
+    tally.accounts["A"][USAGE] += 1_000_000
+    store.hset(key, "2024-01-02", tallies.encoded(tally))
     await stack.feed([f.nominate(2, 8300, cycle="final")])
     assert stack.ledger()[LINE] > Decimal("615.31")
     assert "not 615.31" in await differs(stack)
